@@ -1,0 +1,1 @@
+from jaxaic import criteria

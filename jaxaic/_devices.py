@@ -1,0 +1,129 @@
+"""Running one kernel on many shares of work: over cores, devices or hosts."""
+
+import functools
+import os
+from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+from jax import lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+_AXIS = "lanes"
+_MOST_THREADS = 16
+
+
+def for_backend(cpu: int, accelerator: int) -> int:
+    """A batch size: a CPU wants its work in cache, and an accelerator wants all lanes full."""
+    return cpu if jax.default_backend() == "cpu" else accelerator
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="jaxaic")
+
+
+@functools.lru_cache(maxsize=512)
+def _compiled(kernel: Callable, static: tuple[Hashable, ...], mesh: Mesh | None) -> Callable:
+    if mesh is None:
+        return jax.jit(lambda shared, share: kernel(*static, shared, share))
+
+    def lane(shared: Any, share: Any) -> Any:
+        result = kernel(*static, shared, jax.tree.map(lambda leaf: leaf[0], share))
+        return lax.all_gather(result, _AXIS)
+
+    whole, split = PartitionSpec(), PartitionSpec(_AXIS)
+    specs: dict[str, Any] = {"in_specs": (whole, split), "out_specs": whole}
+    return jax.jit(jax.shard_map(lane, mesh=mesh, check_vma=False, **specs))
+
+
+def _any(shared: None, flag: jax.Array) -> jax.Array:
+    return flag
+
+
+class Team:
+    """Lanes that each take one share of a round of work.
+
+    Several devices make a lane each, under `shard_map`. Every host gets every lane's result, so
+    all hosts take the same decisions. A lone CPU device gets a thread for each core instead,
+    because XLA runs small operations on one core.
+    """
+
+    def __init__(self, devices: Sequence[Any] | None = None) -> None:
+        self.devices = list(jax.devices() if devices is None else devices)
+        if not self.devices:
+            raise ValueError("devices is empty: give at least one, or None for all of them.")
+        self.mesh = Mesh(np.array(self.devices), (_AXIS,)) if len(self.devices) > 1 else None
+        self.hosts = len({device.process_index for device in self.devices})
+        self.size = len(self.devices)
+        if self.mesh is None and self.devices[0].platform == "cpu":
+            self.size = min(_cores(), _MOST_THREADS)
+
+    def local(self) -> "Team":
+        """A team of one of this host's devices, for work too small to share."""
+        here = jax.process_index()
+        return Team([device for device in self.devices if device.process_index == here][:1])
+
+    def _spread(self, tree: Any, spec: PartitionSpec) -> Any:
+        assert self.mesh is not None
+        sharding = NamedSharding(self.mesh, spec)
+
+        def spread(leaf: Any) -> jax.Array:
+            if isinstance(leaf, jax.Array) and leaf.sharding == sharding:
+                return leaf
+            host = np.asarray(leaf, jax.dtypes.canonicalize_dtype(np.result_type(leaf)))
+            return jax.make_array_from_callback(host.shape, sharding, lambda index: host[index])
+
+        return jax.tree.map(spread, tree)
+
+    def place(self, shared: Any) -> Any:
+        """Copy what all lanes read to the devices, so that many rounds pay for it once."""
+        if self.mesh is None:
+            return jax.device_put(shared, self.devices[0])
+        return self._spread(shared, PartitionSpec())
+
+    def run(
+        self, kernel: Callable, static: tuple[Hashable, ...], shared: Any, shares: Sequence[Any]
+    ) -> list[Any]:
+        """`kernel(*static, shared, share)` for each share, compiled, as NumPy arrays."""
+        compiled = _compiled(kernel, static, self.mesh)
+        if self.mesh is not None:
+            return [
+                result
+                for start in range(0, len(shares), self.size)
+                for result in self._run_sharded(compiled, shared, shares[start : start + self.size])
+            ]
+        x64 = jax.dtypes.canonicalize_dtype(float) == np.float64
+
+        def call(share: Any) -> Any:
+            # These settings belong to a thread, so a worker has to repeat the caller's.
+            with jax.enable_x64(x64), jax.default_device(self.devices[0]):
+                return jax.device_get(compiled(shared, share))
+
+        if len(shares) == 1 or self.size == 1:
+            return [call(share) for share in shares]
+        lanes = [shares[lane :: self.size] for lane in range(self.size)]
+        done = list(_pool(os.getpid()).map(lambda lane: [call(share) for share in lane], lanes))
+        return [done[index % self.size][index // self.size] for index in range(len(shares))]
+
+    def _run_sharded(self, compiled: Callable, shared: Any, shares: Sequence[Any]) -> list[Any]:
+        padded = [*shares, *[shares[-1]] * (self.size - len(shares))]
+        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *padded)
+        results = compiled(self.place(shared), self._spread(stacked, PartitionSpec(_AXIS)))
+        results = jax.tree.map(lambda leaf: np.asarray(leaf.addressable_data(0)), results)
+        return [jax.tree.map(lambda leaf, i=i: leaf[i], results) for i in range(len(shares))]
+
+    def agree(self, flag: bool) -> bool:
+        """Whether `flag` is true on any host. All hosts must ask together."""
+        if self.hosts == 1:
+            return flag
+        return any(self.run(_any, (), None, [np.int32(flag)] * self.size))

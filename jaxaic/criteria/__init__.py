@@ -1,0 +1,65 @@
+"""Information criteria. Each scores a stack of masks: `aicc(problem, masks)`.
+
+Smaller is better, and a candidate outside a criterion's range scores `+inf`.
+
+Example:
+    >>> import jaxaic as ja
+    >>> problem = ja.regression([1, 2, 3, 4, 5, 6], [1.1, 1.9, 3.2, 3.9, 5.1, 5.8])
+    >>> [round(float(score), 1) for score in ja.criteria.aic(problem, [[False], [True]])]
+    [27.2, -1.6]
+"""
+
+from jaxaic.criteria._catalogue import (
+    aic,
+    aicc,
+    aicm,
+    aicr,
+    bic,
+    cp,
+    diagonal,
+    ebic,
+    gic,
+    hq,
+    maic,
+    mcp,
+    mpaic,
+    paic,
+    ridge_candidate,
+    ridge_cp,
+    ridge_full,
+    ridge_identity,
+    ridge_large_n,
+    ridge_large_p,
+    ridge_naive,
+    ridge_sqrt_n,
+    spherical,
+)
+from jaxaic.criteria._criterion import Criterion, Score
+
+__all__ = [
+    "Criterion",
+    "Score",
+    "aic",
+    "aicc",
+    "aicm",
+    "aicr",
+    "bic",
+    "cp",
+    "diagonal",
+    "ebic",
+    "gic",
+    "hq",
+    "maic",
+    "mcp",
+    "mpaic",
+    "paic",
+    "ridge_candidate",
+    "ridge_cp",
+    "ridge_full",
+    "ridge_identity",
+    "ridge_large_n",
+    "ridge_large_p",
+    "ridge_naive",
+    "ridge_sqrt_n",
+    "spherical",
+]

@@ -1,0 +1,196 @@
+"""The named criteria. The notation is that of docs/criteria.md."""
+
+import difflib
+from typing import Any
+
+from jax.typing import ArrayLike
+
+from jaxaic.criteria import _likelihood, _mallows, _means, _predictive, _ridge
+from jaxaic.criteria._criterion import Criterion
+
+_BY_NAME: dict[str, Criterion] = {}
+_DETERMINANT = ("log_det", "distance")
+
+
+def _named(name: str, doc: str, *formulas: Any, **options: Any) -> Criterion:
+    criterion = _BY_NAME[name] = Criterion(*formulas, name=name, **options)
+    criterion.__doc__ = doc
+    return criterion
+
+
+aic = _named(
+    "aic",
+    "Akaike's criterion, `nL + np + 2d`, as R's `AIC` gives it. Also for means.",
+    _likelihood.aic,
+    _means.aic,
+    bound=_DETERMINANT,
+)
+bic = _named(
+    "bic",
+    "Schwarz's criterion, `nL + np + d log n`, as R's `BIC` gives it. Also for means.",
+    _likelihood.bic,
+    _means.bic,
+    bound=_DETERMINANT,
+)
+hq = _named(
+    "hq", "Hannan and Quinn's criterion, `nL + np + 2d log log n`.", _likelihood.hq, bound="log_det"
+)
+aicc = _named(
+    "aicc",
+    "The unbiased AIC for fixed predictors, `nL + np(n+k)/g` (Bedrick and Tsai 1994). Also for "
+    "means (Srivastava and Kubokawa 2007).",
+    _likelihood.aicc,
+    _means.aicc,
+    bound=_DETERMINANT,
+)
+maic = _named(
+    "maic",
+    "`aicc + 2k tr E - (tr E)² - tr E²`, less biased for underspecified models (Satoh 1999).",
+    _likelihood.maic,
+)
+aicm = _named(
+    "aicm",
+    "The unbiased AIC when some predictors are random, `nL + np(n+kf)/g (1 + kr/(n-k-1))` "
+    "(DelSole and Tippett 2021). Needs `random=`.",
+    _likelihood.aicm,
+)
+aicr = _named(
+    "aicr",
+    "`aicm` with every predictor random (DelSole and Tippett 2021).",
+    _likelihood.aicr,
+    bound="log_det",
+)
+paic = _named(
+    "paic",
+    "The unbiased AIC at a future design, `mL + (m+φ)np/g` (Satoh 1999). Needs `future=`.",
+    _predictive.paic,
+)
+mpaic = _named(
+    "mpaic",
+    "`paic + B`, less biased for underspecified models (Satoh 1999). Needs `future=`.",
+    _predictive.mpaic,
+)
+cp = _named("cp", "Mallows' Cp, `(n-K) tr(W⁻¹V) + 2kp`.", _mallows.cp, bound="whitened_trace")
+mcp = _named(
+    "mcp",
+    "The unbiased Cp, `(n-K-p-1) tr(W⁻¹V) + 2kp + p(p+1)` (Fujikoshi and Satoh 1997).",
+    _mallows.mcp,
+    bound="whitened_trace",
+)
+ridge_cp = _named(
+    "ridge_cp",
+    "Cp with a ridge estimate P of the precision matrix, `(p/μ) tr(P(V-W)) + (n-K)p + 2kp`, for "
+    "any number of responses. Takes a ridge.",
+    _mallows.ridge_cp,
+    bound="ridge_whitened_trace",
+    ridge_kinds=["regression"],
+)
+ridge_naive = _named(
+    "ridge_naive",
+    "The ridge likelihood with a parameter count, `F + np - λ tr S⁻¹ + 2(pk + p(p+1))` (Yamamura, "
+    "Yanagihara and Srivastava 2008). Also for means. Takes a ridge.",
+    _ridge.ridge_naive,
+    _means.ridge_naive,
+    ridge_factor=_means.whole_p,
+    ridge_kinds=["regression", "means"],
+)
+ridge_candidate = _named(
+    "ridge_candidate",
+    "`F + n(n+k) b(r)` with r from the candidate, which Yamamura, Yanagihara and Srivastava (2008) "
+    "advise against.",
+    _ridge.ridge_candidate,
+)
+ridge_full = _named(
+    "ridge_full",
+    "`F + n(n+k) b(r)` with r from the full model (Yamamura, Yanagihara and Srivastava 2008).",
+    _ridge.ridge_full,
+    bound="ridge_log_det",
+)
+ridge_identity = _named(
+    "ridge_identity",
+    "`F + n(n+k) b(1)`, which needs no full model (Yamamura, Yanagihara and Srivastava 2008). For "
+    "means, `F + h` for a spherical covariance (Srivastava and Kubokawa 2007), which takes a ridge.",
+    _ridge.ridge_identity,
+    _means.ridge_identity,
+    bound=("ridge_log_det", "distance"),
+    ridge_factor=_means.root_p,
+    ridge_kinds=["means"],
+)
+spherical = _named(
+    "spherical",
+    "AIC for independent responses of equal variance, `np(log 2π + 1 + log(tr V/np)) + 2(pk+1)`.",
+    _ridge.spherical,
+    bound="trace",
+)
+diagonal = _named(
+    "diagonal",
+    "AIC for independent responses, `np(log 2π + 1) + n Σ log(V_jj/n) + 2p(k+1)`.",
+    _ridge.diagonal,
+)
+ridge_large_n = _named(
+    "ridge_large_n",
+    "For means with N well above p, `F + Np + D - Nλ tr P` with λ = √(np) a1 (Srivastava and "
+    "Kubokawa 2007). Takes a ridge.",
+    None,
+    _means.ridge_large_n,
+    bound="distance",
+    ridge_factor=_means.root_np,
+    ridge_kinds=["means"],
+)
+ridge_large_p = _named(
+    "ridge_large_p",
+    "For means with large p, `F + h` with λ = √p a1 (Srivastava and Kubokawa 2007). Takes a ridge.",
+    None,
+    _means.ridge_estimated,
+    ridge_factor=_means.root_p,
+    ridge_kinds=["means"],
+)
+ridge_sqrt_n = _named(
+    "ridge_sqrt_n",
+    "For means with large p, `F + h` with λ = √n a1 (Srivastava and Kubokawa 2007). Takes a ridge.",
+    None,
+    _means.ridge_estimated,
+    ridge_factor=_means.root_n,
+    ridge_kinds=["means"],
+)
+
+
+def gic(c: ArrayLike) -> Criterion:
+    """The criterion `nL + np + c d`, for a cost `c` of each parameter."""
+    return Criterion(_likelihood.gic, bound="log_det", parameters=[c])
+
+
+def ebic(gamma: ArrayLike = 1.0) -> Criterion:
+    """The criterion `bic + 2 gamma log C(columns, chosen columns)` (Chen and Chen 2008)."""
+    return Criterion(_likelihood.ebic, bound="log_det", parameters=[gamma])
+
+
+_BY_NAME["ebic"] = ebic()
+
+
+def names_for(kind: str, with_ridge: bool = False) -> list[str]:
+    """The names of the criteria for a kind of problem, or of those that also take a ridge."""
+    return [
+        name
+        for name, criterion in _BY_NAME.items()
+        if criterion._formula(kind) and (not with_ridge or kind in criterion.ridge_kinds)
+    ]
+
+
+def as_criterion(criterion: Any) -> Criterion:
+    """The criterion that a name, a `Criterion` or a regression formula stands for."""
+    if criterion is ebic:
+        return ebic()
+    if criterion is gic or (isinstance(criterion, str) and criterion.lower() == "gic"):
+        raise ValueError("gic needs its cost for each parameter: pass jaxaic.criteria.gic(c).")
+    if isinstance(criterion, Criterion):
+        return criterion
+    if callable(criterion):
+        return Criterion(criterion)
+    if not isinstance(criterion, str):
+        raise TypeError(f"criterion must be a name or a Criterion, not {type(criterion).__name__}.")
+    if criterion.lower() in _BY_NAME:
+        return _BY_NAME[criterion.lower()]
+    near = difflib.get_close_matches(criterion.lower(), _BY_NAME, n=1)
+    hint = f"Did you mean {near[0]!r}? " if near else ""
+    raise ValueError(f"Unknown criterion {criterion!r}. {hint}There are: {', '.join(_BY_NAME)}.")

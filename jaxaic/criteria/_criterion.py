@@ -1,0 +1,185 @@
+"""The criterion object."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxaic.criteria._stacks import score_masks
+from jaxaic.linalg._tracing import is_traced
+from jaxaic.problems import Means, Problem, Regression
+
+_KINDS = {"regression": "a regression", "means": "a mean or two-sample problem"}
+_STATIC = ("regression", "means", "name", "bound", "ridge_factor", "ridge_kinds")
+
+
+class Score(NamedTuple):
+    """What a formula may return in place of one number: the score is `varying + shared`.
+
+    Attributes:
+        varying: The part that differs between candidates. Searches compare only this, which
+            keeps float32 usable when scores are large and close.
+        shared: The part that is the same for all candidates.
+        valid: False gives the score `+inf`.
+    """
+
+    varying: Any
+    shared: Any = 0.0
+    valid: Any = True
+
+
+@jax.tree_util.register_pytree_node_class
+class Criterion:
+    """An information criterion: call it with a problem and a stack of masks. Smaller is better.
+
+    Args:
+        regression: A function from one candidate's `RegressionStatistics` (and `parameters`) to
+            its score or a `Score`. `Criterion` also works as a decorator on such a function.
+        means: The same for `MeanStatistics`.
+        name: What results call it. By default, the function's name.
+        bound: The statistics that let branch and bound prune. Naming one promises that the score
+            depends on the candidate only through it and the size, and never falls as it grows.
+            For regression: "log_det" (or `L`), "trace", "whitened_trace", "ridge_whitened_trace"
+            or "ridge_log_det" (or `F`). For means: "distance" (or `F`).
+        parameters: Numbers passed to the formula after the statistics. They may be traced, and
+            changing them compiles nothing.
+        ridge_factor: For means, the function s(n, p) in the ridge λ = s a1. None means no ridge.
+        ridge_kinds: Those of "regression" and "means" whose formula holds for any ridge.
+
+    Example:
+        >>> import jaxaic as ja, numpy as np
+        >>> @ja.Criterion
+        ... def heavy(s):
+        ...     return s.n * s.L + 4 * s.k * s.p
+        >>> X = np.random.default_rng(0).normal(size=(30, 3))
+        >>> ja.select(ja.regression(X[:, :2], 3 * X[:, 1] + X[:, 2]), heavy).selected
+        (1,)
+    """
+
+    def __init__(
+        self,
+        regression: Callable[..., Any] | None = None,
+        means: Callable[..., Any] | None = None,
+        *,
+        name: str | None = None,
+        bound: str | Sequence[str] = (),
+        parameters: Sequence[ArrayLike] = (),
+        ridge_factor: Callable[[Any, int], Any] | None = None,
+        ridge_kinds: Sequence[str] = (),
+    ) -> None:
+        formula = regression or means
+        if not callable(formula):
+            raise TypeError("A criterion needs a formula: a function of a candidate's statistics.")
+        self.regression, self.means, self.ridge_factor = regression, means, ridge_factor
+        self.name: str = name or str(getattr(formula, "__name__", "criterion"))
+        self.bound = (bound,) if isinstance(bound, str) else tuple(bound)
+        self.ridge_kinds = tuple(ridge_kinds)
+        self.parameters = tuple(parameters)
+        self.ridge: Any = None
+        self.__doc__, self.__name__ = formula.__doc__, self.name
+
+    def __call__(
+        self,
+        problem: Problem,
+        masks: ArrayLike | Sequence[Any],
+        *,
+        ridge: ArrayLike | None = None,
+        devices: Sequence[Any] | None = None,
+    ) -> Array:
+        """Score `masks[..., K]`, giving `scores[...]`.
+
+        Args:
+            problem: From `regression`, `mean_vector` or `two_sample`.
+            masks: Booleans or 0/1 integers; or floats in [0, 1], for a smooth relaxation.
+            ridge: As in `with_ridge`.
+            devices: Where a long concrete stack is spread; by default this host's devices. With
+                devices of several hosts, every host must make the same call.
+
+        Returns:
+            The scores: `+inf` outside the criterion's range or for dependent columns, and `-inf`
+            for an exact fit under a likelihood.
+        """
+        criterion = self if ridge is None else self.with_ridge(ridge)
+        criterion._check(problem)
+        return score_masks(criterion, problem, masks, devices)
+
+    def with_ridge(self, ridge: ArrayLike) -> "Criterion":
+        """This criterion with the ridge λ fixed, in the units of the scatter matrix.
+
+        It may be traced and differentiated. Criteria whose penalty was derived for one
+        particular ridge refuse it.
+        """
+        if jnp.ndim(ridge) != 0:
+            raise ValueError(f"ridge must be one number, not shape {jnp.shape(ridge)}; use vmap.")
+        if not is_traced(ridge) and not 0 < float(ridge) < float("inf"):  # type: ignore[arg-type]
+            raise ValueError(f"ridge must be positive and finite, not {ridge}.")
+        changed = copy.copy(self)
+        changed.ridge = ridge
+        return changed
+
+    def _formula(self, kind: str) -> Any:
+        return getattr(self, kind)
+
+    def _check(self, problem: Any) -> None:
+        """Raise unless this criterion has a formula for this kind of problem."""
+        if not isinstance(problem, Regression | Means):
+            raise TypeError(
+                f"Expected a problem from jaxaic.regression, mean_vector or two_sample, "
+                f"not {type(problem).__name__}."
+            )
+        # The catalogue is built from this class, so it cannot be imported earlier.
+        from jaxaic.criteria._catalogue import names_for
+
+        kind = _KINDS[problem.kind]
+        if self._formula(problem.kind) is None:
+            raise TypeError(
+                f"{self.name} does not apply to {kind}. "
+                f"These do: {', '.join(names_for(problem.kind))}."
+            )
+        if self.ridge is not None and problem.kind not in self.ridge_kinds:
+            raise ValueError(
+                f"The formula of {self.name} does not hold for a ridge of your choice. For {kind}, "
+                f"these take one: {', '.join(names_for(problem.kind, with_ridge=True))}."
+            )
+
+    def _ridge_for(self, problem: Problem) -> Array | None:
+        """The ridge that all candidates share, in the units of the data, if there is one."""
+        if self.ridge is not None:
+            return jnp.where(self.ridge > 0, self.ridge, jnp.nan).astype(problem.dtype)
+        if isinstance(problem, Means) and self.ridge_factor is not None:
+            a1 = problem.scale**2 / (problem.n * problem.p)
+            return self.ridge_factor(problem.n, problem.p) * a1
+        return None
+
+    def _evaluate(self, kind: str, statistics: Any) -> Score:
+        parameters = (jnp.asarray(value, statistics.size.dtype) for value in self.parameters)
+        score = self._formula(kind)(statistics, *parameters)
+        score = score if isinstance(score, Score) else Score(score)
+        if any(jnp.ndim(part) for part in score):
+            raise ValueError(f"The formula of {self.name} must give one number for one candidate.")
+        return score
+
+    def __str__(self) -> str:
+        if is_traced(self):
+            return self.name
+        shown = [f"{float(value):g}" for value in self.parameters]  # type: ignore[arg-type]
+        if self.ridge is not None:
+            shown.append(f"ridge={float(self.ridge):g}")
+        return f"{self.name}({', '.join(shown)})" if shown else self.name
+
+    def __repr__(self) -> str:
+        return f"<criterion {self.name}>"
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        return (self.parameters, self.ridge), tuple(getattr(self, name) for name in _STATIC)
+
+    @classmethod
+    def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Any, ...]) -> "Criterion":
+        criterion = object.__new__(cls)
+        vars(criterion).update(zip(_STATIC, static, strict=True))
+        criterion.parameters, criterion.ridge = leaves
+        return criterion

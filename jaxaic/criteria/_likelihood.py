@@ -1,0 +1,65 @@
+"""Regression formulas with an unrestricted covariance, for fewer responses than rows."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from jaxaic.criteria._criterion import Score
+from jaxaic.linalg._elimination import invert
+from jaxaic.problems import RegressionStatistics
+
+
+def gic(s: RegressionStatistics, c: Array | float) -> Score:
+    shared = s.n * s.L0 + s.n * s.p + c * s.p * (s.p + 1) / 2
+    return Score(s.n * s.dL + c * s.k * s.p, shared, valid=s.n - s.k >= s.p)
+
+
+def aic(s: RegressionStatistics) -> Score:
+    return gic(s, 2)
+
+
+def bic(s: RegressionStatistics) -> Score:
+    return gic(s, jnp.log(s.n))
+
+
+def hq(s: RegressionStatistics) -> Score:
+    return gic(s, 2 * jnp.log(jnp.log(s.n)))
+
+
+def ebic(s: RegressionStatistics, gamma: Array) -> Score:
+    log_choices = gammaln(s.columns + 1.0) - gammaln(s.size + 1) - gammaln(s.columns - s.size + 1)
+    return _plus(bic(s), 2 * gamma * log_choices)
+
+
+def aicc(s: RegressionStatistics) -> Score:
+    # np(n+k)/g, with the np that all candidates have in common set apart.
+    penalty = s.n * s.p * (2 * s.k + s.p + 1) / s.g
+    return Score(s.n * s.dL + penalty, s.n * s.L0 + s.n * s.p, valid=s.g > 0)
+
+
+def maic(s: RegressionStatistics) -> Score:
+    ratio = invert(s.whitened_scatter, False)[1]
+    E = (s.n - s.k) / (s.n - s.K) * ratio - jnp.eye(len(ratio), dtype=ratio.dtype)
+    return _plus(aicc(s), 2 * s.k * jnp.trace(E) - jnp.trace(E) ** 2 - jnp.trace(E @ E))
+
+
+def _mixed(s: RegressionStatistics, kr: Array) -> Score:
+    if not s.intercept:
+        raise ValueError(
+            "aicm and aicr are derived for models with an intercept: use intercept=True, or aicc."
+        )
+    kf = s.k - kr
+    penalty = s.n * s.p * (s.n + kf) / s.g * (1 + kr / (s.n - s.k - 1))
+    return Score(s.n * s.dL + penalty, s.n * s.L0, valid=s.g > 0)
+
+
+def aicm(s: RegressionStatistics) -> Score:
+    return _mixed(s, s.kr)
+
+
+def aicr(s: RegressionStatistics) -> Score:
+    return _mixed(s, s.k - 1)
+
+
+def _plus(score: Score, term: Array) -> Score:
+    return score._replace(varying=score.varying + term)

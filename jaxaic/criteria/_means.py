@@ -1,0 +1,80 @@
+"""The formulas of Srivastava and Kubokawa, for one or two samples."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxaic.criteria._criterion import Score
+from jaxaic.problems import MeanStatistics
+
+
+def _counted(s: MeanStatistics, c: Array | float) -> Score:
+    shared = s.F0 + s.N * s.p + c * (s.p * (s.p + 1) / 2 + (s.groups - 1) * s.p)
+    return Score(s.dF + c * s.size, shared, valid=s.n >= s.p)
+
+
+def aic(s: MeanStatistics) -> Score:
+    return _counted(s, 2)
+
+
+def bic(s: MeanStatistics) -> Score:
+    return _counted(s, jnp.log(s.N))
+
+
+def aicc(s: MeanStatistics) -> Score:
+    N, n, p, q, g = s.N, s.n, s.p, s.q, s.groups
+    c = p * (p + 1.0 + 2 * g)
+    saving = N * q * (2 * n - q + 2 * g - 1) / ((n - q) * (n - q - 1))
+    return Score(s.dF - saving, s.F0 + N * p + N * c / (n - p - 1), valid=n > p + 1)
+
+
+def ridge_large_n(s: MeanStatistics) -> Score:
+    N, n, p, q, g = s.N, s.n, s.p, s.q, s.groups
+    c = p * (p + 1.0 + 2 * g)
+    if g == 1:
+        q1, q2 = q * (3 * q + 5), 2 * q * (q + 1) * (2 * q + 3)
+    else:
+        q1, q2 = 3 * q * (q + 3), q * (q + 3) * (4 * q + 5)
+    shared_D = c + c * (p + 1 + g) / n + c * (p + 1) * (p + 1 + g) / n**2
+    varying_D = -2 * q - q1 / n - q2 / n**2
+    return Score(s.dF + varying_D, s.F0 + N * p + shared_D - N * s.ridge_precision_trace)
+
+
+def _with_h(s: MeanStatistics, a2: Array | float, qc1: Array, qc2: Array, valid: Any) -> Score:
+    """F + h, with a2, q c1 and q c2 in units where a1 = 1."""
+    N, n, p, g = s.N, s.n, s.p, s.groups
+    lead = N * p / s.s * (1 + 2 * a2 / (n * p))
+    shared_h = lead * (N + g) - N * (N + g) * n * a2 / ((1 + s.s / p) * s.s)
+    varying_h = -lead * qc1 / p - (2 * g - 1) * N * qc2 / (s.s * (s.s + qc1))
+    return Score(s.dF + varying_h, s.F0 + shared_h, valid)
+
+
+def ridge_estimated(s: MeanStatistics) -> Score:
+    return _with_h(s, s.a2, s.qc1, s.qc2, valid=s.n > 1)
+
+
+def ridge_identity(s: MeanStatistics) -> Score:
+    return _with_h(s, 1.0, s.q, s.q, valid=True)
+
+
+def ridge_naive(s: MeanStatistics) -> Score:
+    N, p = s.N, s.p
+    shared = s.F0 + N * p - N * s.ridge_precision_trace + 2 * p * (p + 1.0 + s.groups - 1)
+    return Score(s.dF + s.ridge_inverse_drop + 2 * s.size, shared)
+
+
+def root_np(n: Array, p: int) -> Array:
+    return jnp.sqrt(n * p)
+
+
+def root_n(n: Array, p: int) -> Array:
+    return jnp.sqrt(n)
+
+
+def root_p(n: Array, p: int) -> float:
+    return p**0.5
+
+
+def whole_p(n: Array, p: int) -> float:
+    return float(p)

@@ -1,0 +1,26 @@
+"""Satoh's formulas for prediction at a future design."""
+
+import jax.numpy as jnp
+
+from jaxaic.criteria._criterion import Score
+from jaxaic.linalg._elimination import invert
+from jaxaic.problems import RegressionStatistics
+
+
+def paic(s: RegressionStatistics) -> Score:
+    return Score(s.m * s.dL + (s.m + s.phi) * s.n * s.p / s.g, s.m * s.L0, valid=s.g > 0)
+
+
+def mpaic(s: RegressionStatistics) -> Score:
+    n, m, p, k, tr = s.n, s.m, s.p, s.k, jnp.trace
+    spare = n - s.K - p - 1
+    # Only traces of products appear, so coordinates in which W = I serve as well as any.
+    V = s.whitened_scatter
+    identity = jnp.eye(len(V), dtype=V.dtype)
+    G = (spare * s.whitened_shift + (m - s.psi) * identity) / m
+    A = n * invert(spare * (V - identity) + (n - s.K + k) * identity, False)[1]
+    A2G = A @ A @ G
+    second_order = (2 + 2 * p + k) * tr(A2G) - tr(A) * tr(A2G) - tr(A @ A2G) - (k + p + 1) * p
+    B = m * tr(A @ G) + s.phi * tr(A) - (m + s.phi) * p + m / n * second_order
+    varying, shared, _ = paic(s)
+    return Score(varying + B, shared, valid=spare > 0)

@@ -1,0 +1,42 @@
+"""The regression formulas of Yamamura, Yanagihara and Srivastava, for any number of responses."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxaic.criteria._criterion import Score
+from jaxaic.problems import RegressionStatistics
+from jaxaic.problems._regression_statistics import LOG_2PI
+
+
+def _corrected(s: RegressionStatistics, r: Array | float, valid: Array | bool) -> Score:
+    m, root_p = s.n - s.k, s.p**0.5
+    b = root_p * (1 + r / s.p * (2 / m - m * root_p / (1 + root_p)))
+    return Score(s.dF + s.n * (s.n + s.k) * b, s.F0, valid=valid & (m > 0))
+
+
+def ridge_naive(s: RegressionStatistics) -> Score:
+    varying = s.dF + (s.n * s.p - s.ridge_inverse_trace) + 2 * s.p * s.k
+    return Score(varying, s.F0 + 2.0 * s.p * (s.p + 1), valid=s.n > s.k)
+
+
+def ridge_candidate(s: RegressionStatistics) -> Score:
+    return _corrected(s, s.r, valid=s.n - s.k > 1)
+
+
+def ridge_full(s: RegressionStatistics) -> Score:
+    return _corrected(s, s.r_full, valid=s.n - s.K > 1)
+
+
+def ridge_identity(s: RegressionStatistics) -> Score:
+    return _corrected(s, 1.0, valid=True)
+
+
+def spherical(s: RegressionStatistics) -> Score:
+    entries = s.n * s.p
+    shared = entries * (LOG_2PI + 1 + jnp.log(s.total_trace / entries)) + 2
+    return Score(entries * jnp.log(s.unexplained) + 2 * s.p * s.k, shared, valid=s.n > s.k)
+
+
+def diagonal(s: RegressionStatistics) -> Score:
+    shared = s.n * s.L0 + s.n * s.p + 2 * s.p
+    return Score(s.n * s.diagonal_dL + 2 * s.p * s.k, shared, valid=s.n > s.k)

@@ -1,0 +1,1 @@
+"""Batched, masked factorisations. Internal: nothing here is public."""

@@ -1,0 +1,97 @@
+"""Gaussian elimination on stacks of small matrices, with the stack on the last axis.
+
+That layout lets every step vectorise across the stack. Batched LAPACK is avoided on purpose: in
+jax 0.10, two such calls in flight can take all of the CPU thread pool and wait for each other.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+
+from jaxaic.linalg._tracing import precise
+
+_UNROLLED = 4
+_LARGEST_SWEPT = 32
+
+
+def schur(matrices: Array) -> Array:
+    """The Schur complements of the first entries of symmetric `[w, w, ...]` matrices."""
+    column = matrices[1:, 0]
+    return matrices[1:, 1:] - column[:, None] * (column / matrices[0, 0])
+
+
+def pivots(matrices: Array) -> Array:
+    """The pivots `[w, B]` of symmetric `[w, w, B]` matrices, eliminated in order."""
+
+    def step(matrices: Array, _: None) -> tuple[Array, Array]:
+        # Shifting the rest into the corner keeps every index static.
+        return jnp.pad(schur(matrices), ((0, 1), (0, 1), (0, 0))), matrices[0, 0]
+
+    found = []
+    # A few loops of falling width: near the speed of unrolled code at a fraction of its compile.
+    while (width := len(matrices)) > _UNROLLED:
+        steps = min(max(4, width // 3), width - _UNROLLED)
+        matrices, some = lax.scan(step, matrices, length=steps)
+        matrices = matrices[:-steps, :-steps]
+        found.append(some)
+    while len(matrices):
+        found.append(matrices[:1, 0])
+        matrices = schur(matrices)
+    return jnp.concatenate(found)
+
+
+def sweep(matrices: Array) -> tuple[Array, Array]:
+    """The pivots `[w, B]` and inverses `[w, w, B]` of positive definite matrices."""
+
+    def step(matrices: Array, _: None) -> tuple[Array, Array]:
+        pivot = matrices[0, 0]
+        # The swept row and column move to the end, so w steps restore the order.
+        column = jnp.pad(matrices[1:, 0], ((0, 1), (0, 0)), constant_values=-1)
+        rest = jnp.pad(matrices[1:, 1:], ((0, 1), (0, 1), (0, 0)))
+        return rest - column[:, None] * (column / pivot), pivot
+
+    negated, found = lax.scan(step, matrices, length=len(matrices))
+    return found, -negated
+
+
+def _by_lu(matrix: Array) -> tuple[Array, Array]:
+    factors = jax.scipy.linalg.lu_factor(matrix)
+    identity = jnp.eye(len(matrix), dtype=matrix.dtype)
+    return jnp.log(jnp.abs(jnp.diag(factors[0]))).sum(), jax.scipy.linalg.lu_solve(factors, identity)
+
+
+@custom_vmap
+def _by_sweeps(matrices: Array) -> tuple[Array, Array]:
+    found, inverses = sweep(matrices)
+    return jnp.log(found).sum(0), inverses
+
+
+@_by_sweeps.def_vmap
+def _join_stacks(size: int, _: list[bool], matrices: Array) -> tuple[tuple, tuple]:
+    width = matrices.shape[1]
+    logs, inverses = _by_sweeps(jnp.moveaxis(matrices, 0, 2).reshape(width, width, -1))
+    inverses = jnp.moveaxis(inverses.reshape(width, width, size, -1), 2, 0)
+    return (logs.reshape(size, -1), inverses), (True, True)
+
+
+def _invert(matrix: Array, definite: bool = True) -> tuple[Array, Array]:
+    """The log determinant and the inverse of one matrix; NaN or infinite if it is singular.
+
+    `definite` promises a symmetric positive definite matrix, which needs no row exchanges.
+    """
+    if definite and len(matrix) <= _LARGEST_SWEPT:
+        log_det, inverse = _by_sweeps(matrix[..., None])
+        return log_det[0], inverse[..., 0]
+    return jax.custom_batching.sequential_vmap(_by_lu)(matrix)
+
+
+invert = jax.custom_jvp(_invert, nondiff_argnums=(1,))
+
+
+@invert.defjvp
+@precise
+def _invert_jvp(definite: bool, primals: tuple[Array], tangents: tuple[Array]) -> tuple:
+    log_det, inverse = invert(primals[0], definite)
+    (tangent,) = tangents
+    return (log_det, inverse), (jnp.sum(inverse.T * tangent), -inverse @ tangent @ inverse)

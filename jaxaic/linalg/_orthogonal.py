@@ -1,0 +1,85 @@
+"""Orthonormal bases and ranks, for when Gram matrices would lose the answer."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import scipy.linalg
+from jax import Array, lax
+
+
+class Basis(NamedTuple):
+    """`q = columns @ whitener` has orthonormal columns; unused slots are zero in both."""
+
+    q: Array
+    whitener: Array
+    log_det: Array  # of the used columns' Gram matrix
+
+    def within(self, tolerance: Array) -> Array:
+        """Whether some column lies within its tolerance of the span of the others."""
+        tolerance = jnp.maximum(tolerance, 16 * jnp.finfo(self.q.dtype).eps)
+        # A row of the whitener has the reciprocal of that distance as its length.
+        return ~jnp.all(jnp.sum((self.whitener * tolerance[:, None]) ** 2, axis=1) < 1)
+
+
+def orthonormalise(columns: Array, used: Array | None = None, steps: Array | None = None) -> Basis:
+    """Gram-Schmidt with a second pass, which is as accurate as Householder QR.
+
+    Slots from `steps` on must be unused. They are skipped, which saves time when a whole batch
+    shares `steps`.
+    """
+    width = columns.shape[1]
+    tiny = float(jnp.finfo(columns.dtype).eps) ** 4
+
+    def extend(basis: Basis, slot: Array, column: Array, use: Array) -> Basis:
+        q, whitener, log_det = basis
+        first = q @ column
+        column = column - first @ q
+        second = q @ column
+        column = column - second @ q
+        square = jnp.where(use, column @ column + tiny, 1)
+        scale = jnp.where(use, lax.rsqrt(square), 0)
+        row = (jnp.arange(width) == slot) - (first + second) @ whitener
+        return Basis(
+            q.at[slot].set(column * scale),
+            whitener.at[slot].set(row * scale),
+            log_det + jnp.log(square),
+        )
+
+    def step(basis: Basis, inputs: tuple[Array, Array, Array]) -> tuple[Basis, None]:
+        if steps is None:
+            return extend(basis, *inputs), None
+        return lax.cond(inputs[0] < steps, extend, lambda basis, *_: basis, basis, *inputs), None
+
+    shapes = columns.T.shape, (width, width), ()
+    empty = Basis(*(jnp.zeros_like(columns, shape=shape) for shape in shapes))
+    used = jnp.ones(width, bool) if used is None else used
+    (q, whitener, log_det), _ = lax.scan(step, empty, (jnp.arange(width), columns.T, used))
+    return Basis(q.T, whitener.T, log_det)
+
+
+def independent_columns(columns: Any, tolerance: Any) -> Any:
+    """A mask of as many columns as the rank, none within its tolerance of those before it."""
+    count = columns.shape[1]
+    if isinstance(columns, np.ndarray):
+        if count == 0:
+            return np.zeros(0, bool)
+        # The slight tilt settles near ties in favour of the earlier column.
+        tilted = columns / tolerance * np.linspace(1, 1 - 1e-6, count)
+        triangle, order = scipy.linalg.qr(tilted, mode="r", pivoting=True, check_finite=False)
+        return np.isin(np.arange(count), order[: np.sum(np.abs(np.diag(triangle)) > 1)])
+
+    def step(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        rest, kept = state
+        squares = jnp.where(kept, 0, jnp.sum(rest**2, axis=0))
+        best = jnp.argmax(squares)
+        unit = rest[:, best] * lax.rsqrt(jnp.maximum(squares[best], 1))
+        kept = kept.at[best].max(squares[best] > 1)
+        return rest - jnp.outer(unit, unit @ rest), kept
+
+    none = jnp.zeros_like(columns, bool, shape=count)
+    if count == 0:
+        return none
+    tolerance = jnp.maximum(tolerance, 16 * jnp.finfo(columns.dtype).eps)
+    start = lax.stop_gradient(columns / tolerance), none
+    return lax.fori_loop(0, min(columns.shape), step, start)[1]

@@ -1,0 +1,172 @@
+"""Projection off the columns that one mask chooses. Differentiable to any order."""
+
+from abc import ABC, abstractmethod
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxaic.linalg._elimination import invert
+from jaxaic.linalg._orthogonal import orthonormalise
+from jaxaic.linalg._subsets import listed
+
+
+class Projection(ABC):
+    """The operator M = I - x G x', where G inverts the chosen columns' Gram matrix."""
+
+    dependent: Array
+    symmetric: bool  # whether the two `factors` are equal
+
+    @abstractmethod
+    def factors(self, y: Array) -> tuple[Array, Array]:
+        """`(left, M y)` with `left' M y = y' M y`."""
+
+    @abstractmethod
+    def coefficients(self, y: Array) -> Array:
+        """G x' y, with a row for each of the K columns."""
+
+    @abstractmethod
+    def leverage(self, z: Array) -> Array:
+        """tr(z G z')."""
+
+    @abstractmethod
+    def noise(self, y: Array, tolerance: Array) -> Array:
+        """For each column of y, the length below which its residual is rounding error."""
+
+    @abstractmethod
+    def log_det(self, y: Array, tolerance: Array) -> Array:
+        """log|y' M y|, or -inf where that matrix is singular to within rounding."""
+
+    def scatter(self, y: Array) -> Array:
+        """y' M y."""
+        left, right = self.factors(y)
+        return left.T @ right
+
+    def small_scatter(self, y: Array) -> Array:
+        """The smaller of two square matrices with the non-zero eigenvalues of y' M y."""
+        left, right = self.factors(y)
+        return left.T @ right if y.shape[1] <= y.shape[0] else right @ left.T
+
+    def squares(self, y: Array) -> Array:
+        """The diagonal of y' M y."""
+        left, right = self.factors(y)
+        return jnp.sum(left * right, axis=0)
+
+
+class Hard(Projection):
+    """A boolean mask of at most `width` columns, by orthogonalisation."""
+
+    symmetric = True
+
+    def __init__(
+        self, x: Array, tolerance: Array, mask: Array, width: int, steps: Array | None = None
+    ) -> None:
+        self.count = x.shape[1]
+        # A spare zero column keeps every shape positive when there is none to choose.
+        self.indices, used = listed(jnp.pad(mask, (0, 1)), max(1, min(width, *x.shape)))
+        self.tolerance = jnp.pad(tolerance, (0, 1))[self.indices]
+        self.basis = orthonormalise(self._chosen(x), used, steps)
+        self.dependent = self.basis.within(self.tolerance) | (mask.sum() > used.sum())
+
+    def _chosen(self, columns: Array) -> Array:
+        return columns[:, self.indices] if self.count else jnp.pad(columns, ((0, 0), (0, 1)))
+
+    def _listed_coefficients(self, y: Array) -> Array:
+        return self.basis.whitener @ (self.basis.q.T @ y)
+
+    def factors(self, y: Array) -> tuple[Array, Array]:
+        residual = y - self.basis.q @ (self.basis.q.T @ y)
+        return residual, residual
+
+    def coefficients(self, y: Array) -> Array:
+        zeros = jnp.zeros_like(y, shape=(self.count, y.shape[1]))
+        return zeros.at[self.indices].add(self._listed_coefficients(y), mode="drop")
+
+    def leverage(self, z: Array) -> Array:
+        return jnp.sum((self._chosen(z) @ self.basis.whitener) ** 2)
+
+    def noise(self, y: Array, tolerance: Array) -> Array:
+        least = 16 * jnp.finfo(y.dtype).eps
+        inherited = jnp.maximum(self.tolerance, least) @ jnp.abs(self._listed_coefficients(y))
+        return lax.stop_gradient(jnp.maximum(tolerance, least) + inherited)
+
+    def whiten(self, y: Array, tolerance: Array) -> tuple[Array, Array]:
+        """`log_det`, and a matrix T with T' y' M y T = I."""
+        residual = orthonormalise(self.factors(y)[1])
+        singular = residual.within(self.noise(y, tolerance))
+        return jnp.where(singular, -jnp.inf, residual.log_det), residual.whitener
+
+    def log_det(self, y: Array, tolerance: Array) -> Array:
+        return self.whiten(y, tolerance)[0]
+
+
+class Soft(Projection):
+    """A mask t in [0, 1], under which unit column j has the ridge penalty (1 - t_j) / t_j.
+
+    Then G = (I - T + T x'x)⁻¹ T, which is rational in t and exact at the corners.
+    """
+
+    symmetric = False
+
+    def __init__(self, x: Array, mask: Array) -> None:
+        rows, count = x.shape
+        self.x, self.resolution = x, 64 * float(jnp.finfo(x.dtype).eps)
+        self.inner = jnp.arange(count)
+        self.outer: tuple[Array, Array] | None = None
+        inner_x = weighted_x = x
+        if count > 2 * rows:
+            # Only `rows` entries can be 1 in a valid mask. The others enter through their odds,
+            # in a matrix with the size of a column, so nothing K x K is formed.
+            self.inner = lax.top_k(mask, rows)[1]
+            others = mask.at[self.inner].set(0)
+            odds = others / (1 - others)
+            damping = invert(jnp.eye(rows, dtype=x.dtype) + (x * odds) @ x.T, True)[1]
+            self.outer = odds[:, None], damping
+            inner_x = x[:, self.inner]
+            weighted_x = damping @ inner_x
+        t = mask[self.inner]
+        system = jnp.diag(1 - t) + t[:, None] * (inner_x.T @ weighted_x)
+        self.inner_x, self.inverse = inner_x, invert(system, False)[1] * t
+        self.dependent = ~jnp.all(jnp.abs(self.inverse) * self.resolution < 1)
+
+    def _solve(self, b: Array) -> Array:
+        if self.outer is None:
+            return self.inverse @ b
+        odds, damping = self.outer
+        pull = self.x @ (odds * b)
+        inner = self.inverse @ (b[self.inner] - self.inner_x.T @ (damping @ pull))
+        fitted = damping @ (self.inner_x @ inner + pull)
+        return (odds * (b - self.x.T @ fitted)).at[self.inner].set(inner)
+
+    def factors(self, y: Array) -> tuple[Array, Array]:
+        return y, y - self.x @ self.coefficients(y)
+
+    def coefficients(self, y: Array) -> Array:
+        return self._solve(self.x.T @ y)
+
+    def leverage(self, z: Array) -> Array:
+        return jnp.sum(z.T * self._solve(z.T))
+
+    def noise(self, y: Array, tolerance: Array) -> Array:
+        return jnp.maximum(tolerance, self.resolution**0.5)
+
+    def log_det(self, y: Array, tolerance: Array) -> Array:
+        log_det, inverse = invert(self.scatter(y), False)
+        regular = jnp.all(jnp.abs(jnp.diag(inverse)) * self.noise(y, tolerance) ** 2 < 1)
+        return jnp.where(regular, log_det, -jnp.inf)
+
+
+class Coordinates:
+    """The projection off coordinate axes, hard or soft, which needs no matrix."""
+
+    def __init__(self, mask: Array) -> None:
+        self.mask, self.dependent = mask, jnp.zeros_like(mask, bool, shape=())
+
+    def scatter(self, y: Array) -> Array:
+        return y.T @ ((1 - self.mask.astype(y.dtype))[:, None] * y)
+
+
+def project(
+    x: Array, tolerance: Array, mask: Array, width: int, steps: Array | None = None
+) -> Projection:
+    """The projection for a boolean or a soft mask."""
+    return Hard(x, tolerance, mask, width, steps) if mask.dtype == bool else Soft(x, mask)

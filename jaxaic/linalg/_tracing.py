@@ -1,0 +1,50 @@
+"""What a kernel needs in order to behave alike under every JAX transformation."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import jax.numpy as jnp
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def precise(function: Callable[P, T]) -> Callable[P, T]:
+    """Trace `function` with full-precision products, whatever the caller's settings are."""
+
+    @functools.wraps(function)
+    def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
+        with (
+            jax.default_matmul_precision("highest"),
+            jax.numpy_rank_promotion("allow"),
+            jax.numpy_dtype_promotion("standard"),
+        ):
+            return function(*args, **kwargs)
+
+    return wrapped
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any array in `tree` is being traced."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+_probe = jax.jit(lambda: False)
+
+
+def is_staging() -> bool:
+    """Whether a jitted call made now would be recorded into an outer program instead of run."""
+    return is_traced(_probe())
+
+
+def vary_together(tree: T) -> T:
+    """Make all arrays in `tree` vary over the same `shard_map` axes.
+
+    Loop carries and branches must agree on those axes. After this call, a carry built with
+    `zeros_like` from any of the arrays does. XLA folds the operations away.
+    """
+    flags = (jnp.zeros_like(leaf, bool, shape=()) for leaf in jax.tree.leaves(tree))
+    flag = functools.reduce(jnp.logical_or, flags)
+    return jax.tree.map(lambda leaf: jnp.where(flag, leaf, leaf), tree)
