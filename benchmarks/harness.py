@@ -1,0 +1,78 @@
+"""What all benchmarks share: registration, timing, memory and the data sets."""
+
+import os
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+DATA = Path(os.environ.get("JAXAIC_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+class Row(NamedTuple):
+    """One line of the report. Times are in seconds, and the baseline's is for the same work."""
+
+    case: str
+    first: float | None = None
+    warm: float | None = None
+    baseline: str = ""
+    baseline_time: float | None = None
+    note: str = ""
+
+
+class Timing(NamedTuple):
+    first: float  # with compilation
+    warm: float
+    value: Any
+
+
+BENCHMARKS: dict[str, Callable[[], Iterator[Row]]] = {}
+
+
+def benchmark(function: Callable[[], Iterator[Row]]) -> Callable[[], Iterator[Row]]:
+    """Register a generator of rows. Each runs in a process of its own, with x64 on."""
+    BENCHMARKS[function.__name__] = function
+    return function
+
+
+def once(function: Callable[[], Any]) -> tuple[float, Any]:
+    """The time of one call, waiting for the device, and its value."""
+    start = time.perf_counter()
+    value = jax.block_until_ready(function())
+    return time.perf_counter() - start, value
+
+
+def timed(function: Callable[[], Any], repeats: int = 5) -> Timing:
+    """The first call, and the median of `repeats` more."""
+    first, value = once(function)
+    return Timing(first, statistics.median(once(function)[0] for _ in range(repeats)), value)
+
+
+def peak_memory() -> str:
+    """The most memory that this process has held on the host."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB"
+
+
+def table(name: str) -> np.ndarray:
+    """A data set whose columns are all numbers."""
+    return np.loadtxt(DATA / f"{name}.csv", delimiter=",", skiprows=1)
+
+
+def isoprenoid() -> tuple[np.ndarray, np.ndarray]:
+    return np.log(table("isoprenoid_x39")), np.log(table("isoprenoid_y795"))
+
+
+def yeast(columns: int) -> tuple[np.ndarray, np.ndarray]:
+    return table("yeast_x")[:, :columns], table("yeast_y")
+
+
+def diabetes(columns: int) -> tuple[np.ndarray, np.ndarray]:
+    values = table("diabetes64")
+    return values[:, :columns], values[:, -1]

@@ -1,0 +1,56 @@
+"""What a search hands back."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+Stop = Literal["time_limit", "interrupt", "budget"]
+
+
+class Step(NamedTuple):
+    """One move of a greedy search: the terms that came and went, and the score after it."""
+
+    added: tuple[int, ...]
+    dropped: tuple[int, ...]
+    score: float
+
+
+class Totals(NamedTuple):
+    """Sums over every candidate. A model's Akaike weight is `exp((level - score) / 2)`."""
+
+    level: float
+    importance: np.ndarray  # float[K]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Masks are of columns. No score is NaN or `+inf`, and `-inf` is an exact fit.
+
+    Attributes:
+        search: The name of the search that ran.
+        masks: bool[top, K], best first. `knock_one_out` puts its own choice first instead.
+        scores: float64[top].
+        size_masks: The best candidate seen with each number of terms, smallest first.
+        size_scores: Their scores.
+        proven: Whether no allowed candidate can be better, down the whole list.
+        scored: How many scores were computed.
+        pruned: How many candidates a bound ruled out.
+        stopped: Why the search ended early, if it did. "budget" is the limit of `search="auto"`.
+        gap: How far below the best score an unvisited candidate could lie, where that is known.
+        totals: Present only if every candidate was scored; then the best of each size is proven.
+        path: The moves of a greedy search.
+    """
+
+    search: str
+    masks: np.ndarray
+    scores: np.ndarray
+    size_masks: np.ndarray
+    size_scores: np.ndarray
+    proven: bool = False
+    scored: int = 0
+    pruned: int = 0
+    stopped: Stop | None = None
+    gap: float | None = None
+    totals: Totals | None = None
+    path: tuple[Step, ...] = ()
