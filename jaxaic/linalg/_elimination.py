@@ -58,7 +58,9 @@ def sweep(matrices: Array) -> tuple[Array, Array]:
 def _by_lu(matrix: Array) -> tuple[Array, Array]:
     factors = jax.scipy.linalg.lu_factor(matrix)
     identity = jnp.eye(len(matrix), dtype=matrix.dtype)
-    return jnp.log(jnp.abs(jnp.diag(factors[0]))).sum(), jax.scipy.linalg.lu_solve(factors, identity)
+    return jnp.log(jnp.abs(jnp.diag(factors[0]))).sum(), jax.scipy.linalg.lu_solve(
+        factors, identity
+    )
 
 
 @custom_vmap

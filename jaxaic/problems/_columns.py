@@ -69,7 +69,9 @@ def regular_inverse(xp: Any, triangle: Any, tolerance: Any) -> Any:
     """The inverse of the R factor of unit columns, or NaN unless they are clearly independent."""
     least = xp.maximum(xp.finfo(triangle.dtype).eps ** 0.5, 100 * tolerance)
     small = xp.abs(xp.diag(triangle)) <= least
-    inverse = xp.linalg.inv(xp.where(small.any(), xp.eye(len(small), dtype=triangle.dtype), triangle))
+    inverse = xp.linalg.inv(
+        xp.where(small.any(), xp.eye(len(small), dtype=triangle.dtype), triangle)
+    )
     regular = ~small.any() & xp.all(xp.sum(inverse**2, axis=1) * least**2 < 1)
     return xp.where(regular, inverse, xp.nan)
 

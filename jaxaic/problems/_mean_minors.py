@@ -61,7 +61,9 @@ class MeanMinors:
         self.square_trace = shared["square_trace"]
         along = u if problem.basis is None else problem.basis.T @ u
         self.v, self.v_squared = Gram.of(along, v), Gram.of(along, v**2)
-        self.plain = Gram.of(u[:, :0], shift=1) if problem.basis is None else Gram.of(problem.basis.T)
+        self.plain = (
+            Gram.of(u[:, :0], shift=1) if problem.basis is None else Gram.of(problem.basis.T)
+        )
 
     def _system(self, ridge: Array | None) -> tuple[Array, Gram, Gram]:
         """d'Pd, B'PB and B'Pdd'PB, with B scaled so that B'PB has a diagonal of order 1."""

@@ -1,0 +1,7 @@
+"""The one call that searches."""
+
+from typing import Any
+
+
+def select(*args: Any, **kwargs: Any) -> Any:
+    raise NotImplementedError
