@@ -1,7 +1,11 @@
 """The names that travel with a problem."""
 
-from collections.abc import Hashable, Sequence
+import difflib
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from jaxaic.problems import Problem
 
@@ -32,3 +36,60 @@ def labels_of(problem: Problem) -> Labels:
     if isinstance(problem.labels, Labels):
         return problem.labels
     return Labels(range(problem.columns), range(problem.p), range(problem.columns))
+
+
+def listing(labels: Sequence[Hashable], most: int = 8) -> str:
+    """The first few labels, for a message."""
+    shown = ", ".join(map(repr, labels[:most]))
+    return shown if len(labels) <= most else f"{shown} and {len(labels) - most:,} more"
+
+
+def _plain(value: Any) -> Any:
+    """Python's own numbers and lists in place of arrays and their scalars."""
+    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
+
+
+def _unknown(label: Any, labels: Sequence[Hashable], what: str) -> ValueError:
+    names = {name.lower(): name for name in labels if isinstance(name, str)}
+    nearest = difflib.get_close_matches(str(label).lower(), names, n=1, cutoff=0.5)
+    if not labels:
+        hint = "There is nothing to choose from."
+    elif isinstance(labels, range):
+        hint = f"The data have no names, so give positions from 0 to {len(labels) - 1}."
+    elif nearest:
+        hint = f"Did you mean {names[nearest[0]]!r}?"
+    else:
+        hint = f"The choices are {listing(labels)}."
+    return ValueError(f"{what}: {label!r} is unknown. {hint}")
+
+
+def positions(labels: Sequence[Hashable], wanted: Any, what: str) -> list[int]:
+    """Where one label, or each of many, stands in `labels`.
+
+    An integer is a position unless some label is an integer. Booleans are a mask over `labels`.
+    `what` names the argument in messages, as in "include".
+    """
+    index = {label: at for at, label in enumerate(labels)}
+    wanted = _plain(wanted)
+    many = isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes)
+    if not many or (isinstance(wanted, tuple) and any(wanted == label for label in index)):
+        wanted = [wanted]
+    wanted = [_plain(label) for label in wanted]
+    if wanted and all(isinstance(label, bool) for label in wanted):
+        if len(wanted) != len(labels):
+            raise ValueError(
+                f"{what}: a boolean mask needs {len(labels)} entries, and this has {len(wanted)}."
+            )
+        return np.flatnonzero(wanted).tolist()
+    by_position = not any(isinstance(label, int) for label in index)
+    found = []
+    for label in wanted:
+        if isinstance(label, bool) or not isinstance(label, Hashable):
+            raise _unknown(label, labels, what)
+        if label in index:
+            found.append(index[label])
+        elif by_position and isinstance(label, int) and 0 <= label < len(labels):
+            found.append(label)
+        else:
+            raise _unknown(label, labels, what)
+    return found
