@@ -190,7 +190,9 @@ def mean_score(name, samples, mask, *, basis=None, ridge=None):
         "ridge_sqrt_n": sqrt(n),
         "ridge_naive": p,
     }[name]
-    lam = s * a1(V, n) if ridge is None else ridge
+    if ridge is not None:
+        s = ridge / a1(V, n)
+    lam = s * a1(V, n)
     P = inv(V + lam * eye)
     e = d - B @ inv(B.T @ P @ B) @ B.T @ P @ d
     S = (V + lam * eye + w * np.outer(e, e)) / N

@@ -6,7 +6,7 @@ Example:
     >>> import jaxaic as ja
     >>> problem = ja.regression([1, 2, 3, 4, 5, 6], [1.1, 1.9, 3.2, 3.9, 5.1, 5.8])
     >>> [round(float(score), 1) for score in ja.criteria.aic(problem, [[False], [True]])]
-    [27.2, -1.6]
+    [27.1, -1.6]
 """
 
 from jaxaic.criteria._catalogue import (

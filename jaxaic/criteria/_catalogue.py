@@ -109,7 +109,8 @@ ridge_full = _named(
 ridge_identity = _named(
     "ridge_identity",
     "`F + n(n+k) b(1)`, which needs no full model (Yamamura, Yanagihara and Srivastava 2008). For "
-    "means, `F + h` for a spherical covariance (Srivastava and Kubokawa 2007), which takes a ridge.",
+    "means, `F + h` for a spherical covariance (Srivastava and Kubokawa 2007), which takes a "
+    "ridge.",
     _ridge.ridge_identity,
     _means.ridge_identity,
     bound=("ridge_log_det", "distance"),

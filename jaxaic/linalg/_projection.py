@@ -147,7 +147,7 @@ class Soft(Projection):
         return jnp.sum(z.T * self._solve(z.T))
 
     def noise(self, y: Array, tolerance: Array) -> Array:
-        return jnp.maximum(tolerance, self.resolution**0.5)
+        return jnp.broadcast_to(jnp.maximum(tolerance, self.resolution**0.5), y.shape[1:])
 
     def log_det(self, y: Array, tolerance: Array) -> Array:
         log_det, inverse = invert(self.scatter(y), False)
