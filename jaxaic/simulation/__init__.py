@@ -1,7 +1,17 @@
-"""Replicates, risk and bias, and the published designs."""
+"""Judging criteria by Monte Carlo: `simulate`, the truths that it takes, and ready `designs`."""
 
-from typing import Any
+from jaxaic.simulation import designs
+from jaxaic.simulation._result import Figures, Simulation
+from jaxaic.simulation._simulate import simulate
+from jaxaic.simulation._truths import FutureDesign, RandomDesign, SameDesign, TrueMean
 
-
-def simulate(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
+__all__ = [
+    "Figures",
+    "FutureDesign",
+    "RandomDesign",
+    "SameDesign",
+    "Simulation",
+    "TrueMean",
+    "designs",
+    "simulate",
+]

@@ -1,0 +1,80 @@
+"""Running a function of a key for many replicates, a bounded number at a time."""
+
+import numbers
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxaic._devices import Team, for_backend
+from jaxaic.linalg._tracing import is_traced, precise
+
+_CHUNKS_PER_LANE = 16
+
+
+def as_key(key: Any) -> Array:
+    """A typed key from a key of either style or from a seed."""
+    if is_traced(key):
+        raise TypeError("This call runs its own compiled loop: make it outside jit and vmap.")
+    if isinstance(key, numbers.Integral):
+        return jax.random.key(int(key))
+    if getattr(key, "dtype", None) == np.uint32 and key.ndim == 1:
+        return jax.random.wrap_key_data(key)
+    typed = isinstance(key, Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
+    if not typed or key.ndim:
+        raise TypeError(f"key must be one jax.random key or an integer seed, not {key!r}.")
+    return key
+
+
+def checked_count(name: str, value: Any) -> int:
+    """A positive whole number that a 32-bit index can count to."""
+    whole = isinstance(value, numbers.Real) and 1 <= float(value) < 2**31 and value % 1 == 0
+    if not whole:
+        raise ValueError(f"{name} must be a whole number from 1 to 2**31 - 1, not {value!r}.")
+    return int(value)
+
+
+def affordable(entries: int) -> int:
+    """How many pieces of work to hold at once, when each has arrays of this many entries."""
+    return max(1, for_backend(cpu=2**19, accelerator=2**26) // max(1, entries))
+
+
+def chunk_for(entries: int) -> int:
+    """The default number of replicates in a chunk: a power of two."""
+    most = min(affordable(entries), for_backend(cpu=2**10, accelerator=2**15))
+    return 1 << (most.bit_length() - 1)
+
+
+@precise
+def _chunk(
+    replicate: Callable, static: tuple, generator: Any, length: int, shared: Any, start: Array
+) -> Any:
+    key_data, inputs = shared
+    key = jax.random.wrap_key_data(key_data, impl=generator)
+    indices = start + jnp.arange(length, dtype=jnp.uint32)
+    return jax.vmap(lambda at: replicate(*static, inputs, jax.random.fold_in(key, at)))(indices)
+
+
+def replicated(
+    replicate: Callable,
+    static: tuple[Hashable, ...],
+    inputs: Any,
+    key: Array,
+    replicates: int,
+    chunk: int,
+    devices: Sequence[Any] | None,
+) -> Iterator[Any]:
+    """`replicate(*static, inputs, fold_in(key, i))` for each i, as NumPy stacks, in order."""
+    team = Team(devices)
+    shared = team.place((np.asarray(jax.random.key_data(key)), inputs))
+    settings = replicate, static, jax.random.key_impl(key), chunk
+    starts = range(0, replicates, chunk)
+    per_round = _CHUNKS_PER_LANE * team.size
+    for first in range(0, len(starts), per_round):
+        some = starts[first : first + per_round]
+        results = team.run(_chunk, settings, shared, [np.uint32(start) for start in some])
+        for start, result in zip(some, results, strict=True):
+            yield jax.tree.map(lambda leaf, wanted=replicates - start: leaf[:wanted], result)

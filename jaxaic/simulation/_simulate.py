@@ -1,0 +1,195 @@
+"""The one call that simulates."""
+
+import numbers
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+from jax.typing import DTypeLike
+
+from jaxaic import search as searches
+from jaxaic.criteria import Criterion
+from jaxaic.criteria._catalogue import as_criterion
+from jaxaic.criteria._stacks import checked_masks
+from jaxaic.linalg._tracing import precise
+from jaxaic.problems import Problem, Regression
+from jaxaic.simulation._checks import split_draw
+from jaxaic.simulation._chunks import affordable, as_key, checked_count, chunk_for, replicated
+from jaxaic.simulation._replicate import among_masks, by_search
+from jaxaic.simulation._result import Simulation
+from jaxaic.simulation._summary import summarise
+from jaxaic.simulation._truths import TARGETS
+
+JITTABLE_SEARCHES = ("forward", "backward", "stepwise", "nested", "knock_one_out")
+
+
+def simulate(
+    key: Array | int,
+    design: Callable[[Array], Any],
+    criteria: Any,
+    masks: Any = None,
+    search: str | Callable[..., Any] | None = None,
+    *,
+    replicates: int = 1000,
+    risk: bool = True,
+    chunk: int | None = None,
+    dtype: DTypeLike = "float64",
+    devices: Sequence[Any] | None = None,
+) -> Simulation:
+    """Draw many data sets, choose a model in each, and compare the criteria with the true risk.
+
+    Args:
+        key: A JAX key or an integer seed. Replicate i gets `jax.random.fold_in(key, i)`.
+        design: A JAX function from a key to a problem, or to a problem and its truth: a
+            `SameDesign`, `FutureDesign`, `RandomDesign` or `TrueMean`. The arrays in a design
+            that is a pytree, such as a `jax.tree_util.Partial`, can change without a new compile.
+        criteria: Names or `Criterion` objects: one, a list, or a dictionary that renames them.
+        masks: `bool[M, K]`, the candidates. Give either these or `search`.
+        search: "forward", "backward", "stepwise", "nested" or "knock_one_out"; or a JAX function
+            from a problem and a criterion to a mask.
+        replicates: How many data sets to draw. Memory does not grow with it.
+        risk: False skips the losses, and leaves the figures that need them None.
+        chunk: How many replicates a core or device holds at once; by default, what fits well.
+        dtype: "float64", whatever JAX's x64 flag says, or "float32".
+        devices: Where to run; by default on all devices. With devices of several hosts, every
+            host must make the same call, and each gets the whole result.
+
+    Example:
+        >>> import jax, jaxaic as ja, numpy as np
+        >>> x = np.linspace(-1, 1, 12)
+        >>> def design(key):
+        ...     y = 3 * x + jax.random.normal(key, (12,))
+        ...     return ja.regression(np.c_[x, x**2], y), ja.simulation.SameDesign(3 * x, 1.0)
+        >>> study = ja.simulate(0, design, ["aic", "aicc"], [[1, 0], [1, 1]], replicates=5000)
+        >>> abs(study.bias) < 4 * study.se.bias
+        array([[False, False],
+               [ True,  True]])
+    """
+    if (masks is None) == (search is None):
+        raise ValueError(
+            "Give either masks, to score the same candidates in every replicate, or search, such "
+            'as search="forward".'
+        )
+    replicates = checked_count("replicates", replicates)
+    chunk = None if chunk is None else checked_count("chunk", chunk)
+    named = _named_criteria(criteria)
+    with jax.enable_x64(is_double(dtype)):
+        key, design = as_key(key), _as_pytree(design)
+        problem, truth = jax.eval_shape(_draw, design, key)
+        for criterion in named.values():
+            criterion._check(problem)
+        inputs: tuple[Any, ...] = design, tuple(named.values())
+        if search is None:
+            masks = _candidates(masks, problem.columns)
+            sizes = masks.sum(1)
+            width = min(int(sizes.max()), problem.widest)
+            entries = candidate_entries(problem, width)
+            batch = min(len(masks), affordable(entries))
+            plan: tuple[Any, ...] = among_masks, (bool(risk), width, batch)
+            inputs += masks, np.argsort(sizes, kind="stable")
+            entries = entries * batch + len(named) * len(masks)
+        else:
+            search = as_search(search)
+            plan = by_search, (bool(risk), search)
+            entries = 4 * candidate_entries(problem, problem.widest)
+        chunk = chunk or chunk_for(
+            entries + sum(leaf.size for leaf in jax.tree.leaves(problem)) // 4
+        )
+        records = replicated(plan[0], plan[1], inputs, key, replicates, chunk, devices)
+        models, figures = summarise(records, len(named), problem.columns, masks)
+    result = Simulation(
+        **vars(figures),
+        criteria=tuple(named),
+        masks=models,
+        columns=getattr(problem.labels, "columns", range(problem.columns)),
+        replicates=replicates,
+        search=None if search is None else search_name(search),
+        target=TARGETS.get(type(truth)) if risk else None,
+    )
+    _warn_of_unusable(result)
+    return result
+
+
+@precise
+def _draw(design: Callable[[Array], Any], key: Array) -> Any:
+    return split_draw(design(key))
+
+
+def is_double(dtype: DTypeLike) -> bool:
+    if np.dtype(dtype) not in (np.float32, np.float64):
+        raise ValueError(f'dtype must be "float64" or "float32", not {np.dtype(dtype)}.')
+    return np.dtype(dtype) == np.float64
+
+
+def as_search(search: Any) -> Callable[..., Any]:
+    """The jittable search that a name stands for; a function stands for itself."""
+    if callable(search):
+        return search
+    if search not in JITTABLE_SEARCHES:
+        raise ValueError(
+            f"search must be one that runs inside a compiled loop: {', '.join(JITTABLE_SEARCHES)}; "
+            f"not {search!r}."
+        )
+    return getattr(searches, search)
+
+
+def search_name(search: Any) -> str:
+    return getattr(getattr(search, "func", search), "__name__", "custom").strip("<>")
+
+
+def candidate_entries(problem: Problem, width: int) -> int:
+    """Roughly how many numbers are held while one candidate of up to `width` columns is judged."""
+    if isinstance(problem, Regression):
+        return problem.x.shape[0] * (width + problem.p) + problem.columns * problem.p
+    return problem.p * (problem.root.shape[0] + width)
+
+
+def _as_pytree(design: Any) -> Any:
+    if not callable(design):
+        raise TypeError(
+            f"design must be a function from a key to a problem, not {type(design).__name__}. "
+            f"To resample data that you have, use jaxaic.stability."
+        )
+    numeric = Array, np.ndarray, np.generic, numbers.Number
+    if all(isinstance(leaf, numeric) for leaf in jax.tree.leaves(design)):
+        return design
+    return jax.tree_util.Partial(design)
+
+
+def _named_criteria(criteria: Any) -> dict[str, Criterion]:
+    if isinstance(criteria, Mapping):
+        named = {str(name): as_criterion(criterion) for name, criterion in criteria.items()}
+    else:
+        listed = [criteria] if isinstance(criteria, str) or callable(criteria) else list(criteria)
+        named = {str(criterion): criterion for criterion in map(as_criterion, listed)}
+        if len(named) < len(listed):
+            raise ValueError(
+                f"Two criteria have the same name, among {', '.join(named)}. Leave one out, or "
+                f"pass a dictionary from names to criteria."
+            )
+    if not named:
+        raise ValueError('criteria is empty: give at least one, such as ["aicc"].')
+    return named
+
+
+def _candidates(masks: Any, columns: int) -> np.ndarray:
+    masks = np.array(checked_masks(masks, columns), ndmin=2)
+    if masks.dtype != bool or masks.ndim != 2 or not len(masks):
+        raise ValueError(
+            f"masks must be one or more rows of {columns} booleans, not {masks.dtype} of shape "
+            f"{masks.shape}."
+        )
+    return masks
+
+
+def _warn_of_unusable(result: Simulation) -> None:
+    unusable = [name for name in result.criteria if np.isnan(result[name].size)]
+    if unusable:
+        warnings.warn(
+            f"No candidate was valid in any replicate under {', '.join(unusable)}. Pass one draw "
+            f"of the design to jaxaic.select to learn why.",
+            stacklevel=3,
+        )

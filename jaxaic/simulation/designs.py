@@ -1,0 +1,145 @@
+"""The designs of four published simulation studies, ready for `simulate`.
+
+Each function returns a design, whose `masks` are the paper's candidates. Settings of one shape
+share their compiled code. What a paper drew once and did not print is drawn from `seed`.
+
+Example:
+    >>> import jaxaic as ja
+    >>> design = ja.simulation.designs.yamamura(p=100, rho=0.2, delta=8)
+    >>> study = ja.simulate(0, design, "ridge_full", design.masks, replicates=200, risk=False)
+    >>> study.models[study.frequency.argmax()]
+    (0, 1, 2)
+"""
+
+import itertools
+from typing import Literal
+
+import numpy as np
+import scipy.linalg
+
+from jaxaic.simulation._draws import Autoregression, FixedRegression, RandomRegression, Samples
+
+__all__ = [
+    "delsole_tippett",
+    "delsole_tippett_autoregression",
+    "satoh",
+    "srivastava_kubokawa",
+    "yamamura",
+]
+
+_SATOH_COEFFICIENTS = (
+    (0.563, -1.693),
+    (-0.687, -2.698),
+    (-1.188, -0.425),
+    (0.983, 1.578),
+    (0.676, 1.554),
+    (-1.335, -0.307),
+)
+_SATOH_COVARIANCE = ((1.120, 0.731), (0.731, 1.256))
+
+
+def _nested(count: int, columns: int) -> np.ndarray:
+    return np.tri(count, columns, -1, dtype=bool)
+
+
+def _falling(p: int) -> np.ndarray:
+    """(p - j + 1)/p for j from 1 to p."""
+    return np.arange(p, 0, -1) / p
+
+
+def _covariance(p: int, rho: float, power: float) -> np.ndarray:
+    """Standard deviations that fall from 3 to 2, and correlations rho^(|i - j|^power)."""
+    if not (0 <= rho < 1 or (power == 1 and -1 < rho < 0)):
+        raise ValueError(f"rho = {rho} does not give a correlation matrix: use 0 <= rho < 1.")
+    deviations = 2 + _falling(p)
+    return scipy.linalg.toeplitz(rho ** (np.arange(p) ** power)) * np.outer(deviations, deviations)
+
+
+def _is_random(target: str) -> bool:
+    if target not in ("random", "same"):
+        raise ValueError(f'target must be "random" or "same", not {target!r}.')
+    return target == "random"
+
+
+def yamamura(p: int = 20, rho: float = 0.2, delta: float = 8.0, n: int = 20) -> FixedRegression:
+    """Yamamura, Yanagihara and Srivastava (2008): the degree of a polynomial, from 0 to 7.
+
+    The truth is a cubic of strength `delta`. The paper has p of 20 and 100, rho of 0.2 and 0.8,
+    and delta of 0 and 8. Its points were uniform on [-1, 1]; these are evenly spaced.
+    """
+    x = np.linspace(-1, 1, n)[:, None] ** np.arange(1, 8)
+    lower, upper = delta * (1 + _falling(p)), delta * (2 + _falling(p))
+    coefficients = np.concatenate([[lower, -upper, lower], np.zeros((4, p))])
+    return FixedRegression.of(x, coefficients, _covariance(p, rho, 1 / 7), _nested(8, 7), -lower)
+
+
+def satoh(n: int = 20, columns: int = 4, seed: int = 0) -> FixedRegression:
+    """Satoh (1999): two responses, no intercept, and prediction at 20 future rows.
+
+    With 4 `columns` the first two matter, and with 6 all do. The paper has n of 20 and 200. The
+    candidates are all non-empty subsets, and both design matrices are standard normal.
+    """
+    if columns not in (4, 6):
+        raise ValueError(f"Satoh gives coefficients for 4 or 6 columns, not {columns}.")
+    coefficients = np.array(_SATOH_COEFFICIENTS[:columns])
+    if columns == 4:
+        coefficients[2:] = 0
+    rows = np.random.default_rng(seed).normal(size=(20 + n, 6))[:, :columns]
+    subsets = np.array(list(itertools.product([False, True], repeat=columns)))[1:, ::-1]
+    masks = subsets[np.argsort(subsets.sum(1), kind="stable")]
+    covariance = np.array(_SATOH_COVARIANCE)
+    return FixedRegression.of(rows[20:], coefficients, covariance, masks, future=rows[:20])
+
+
+def srivastava_kubokawa(
+    rows: int | tuple[int, int] = 100, p: int = 40, k: int = 4, rho: float = 0.3, seed: int = 0
+) -> Samples:
+    """Srivastava and Kubokawa (2007): how many leading components of a mean are non-zero.
+
+    The truth is `k`, and the candidates go from 0 to k + 3. A pair of `rows` gives the two-sample
+    study, in which k components differ.
+    """
+    if not 0 <= k <= p - 3:
+        raise ValueError(f"k must be from 0 to p - 3 = {p - 3}, not {k}.")
+    sizes = tuple(np.atleast_1d(rows).tolist())
+    if len(sizes) not in (1, 2):
+        raise ValueError(f"rows must be one sample size or two, not {rows}.")
+    uniform = np.random.default_rng(seed).uniform(size=(len(sizes), k))
+    if len(sizes) == 1:
+        leading = (-1.0) ** np.arange(1, k + 1) * (1 + uniform)
+    else:
+        leading = np.array([[1.5], [-1.5]]) * uniform
+    covariance = _covariance(p, rho, 1)
+    means = np.pad(leading, ((0, 0), (0, p - k)))
+    return Samples(means, covariance, np.linalg.cholesky(covariance).T, _nested(k + 4, p), sizes)
+
+
+def delsole_tippett(target: Literal["random", "same"] = "random", n: int = 10) -> RandomRegression:
+    """DelSole and Tippett (2021): y = 1 + 2 x1 + 3 x2 + noise, among 6 random predictors.
+
+    `target` says whether the risk is at new predictors or at the same ones.
+    """
+    return RandomRegression(np.array([2.0, 3, 0, 0, 0, 0]), _nested(7, 6), n, _is_random(target))
+
+
+def delsole_tippett_autoregression(
+    target: Literal["random", "same"] = "random", n: int = 23
+) -> Autoregression:
+    """DelSole and Tippett (2021): the order, up to 19, of y(t) = 0.99 y(t-1) - 0.8 y(t-2) + noise.
+
+    The series is stationary from its start, and `n` rows remain after the lags. `target` says
+    whether the risk is for an independent series or at the same lagged values.
+    """
+    first, second, orders = 0.99, -0.8, 19
+    correlations = [1.0, first / (1 - second)]
+    while len(correlations) < n + orders:
+        correlations.append(first * correlations[-1] + second * correlations[-2])
+    variance = 1 / (1 - first * correlations[1] - second * correlations[2])
+    covariance = variance * scipy.linalg.toeplitz(correlations)
+    return Autoregression(
+        coefficients=np.pad([first, second], (0, orders - 2)),
+        lag_covariance=covariance[:orders, :orders],
+        factor=np.linalg.cholesky(covariance).T,
+        masks=_nested(orders + 1, orders),
+        random=_is_random(target),
+    )
