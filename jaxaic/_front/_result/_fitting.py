@@ -1,0 +1,124 @@
+"""One candidate's estimates from the reduced problem, by QR in float64 on the host."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from jaxaic.criteria import Criterion
+from jaxaic.problems import Means, Problem, Regression
+
+
+class Fit(NamedTuple):
+    """Estimates in the data's units, for the chosen columns only. An unknown variance is NaN."""
+
+    columns: np.ndarray  # int[r], ascending
+    values: np.ndarray  # float[r, p] for a regression, float[r] for a mean
+    variances: np.ndarray
+    intercept_variances: np.ndarray | float = np.nan
+
+
+def fit(problem: Problem, criterion: Criterion, mask: np.ndarray) -> Fit:
+    columns = np.flatnonzero(mask)
+    if isinstance(problem, Regression):
+        return _fit_regression(problem, columns)
+    with jax.enable_x64(True):
+        ridge = criterion._ridge_for(problem)
+        return _fit_mean(problem, 0.0 if ridge is None else float(ridge), columns)
+
+
+def on_host(array: Any) -> np.ndarray:
+    return np.asarray(array, float)
+
+
+def _solve(triangle: np.ndarray, right: np.ndarray) -> np.ndarray:
+    # Older SciPy refuses empty systems, which the null model has.
+    return solve_triangular(triangle, right) if len(triangle) else right
+
+
+def _least_squares(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The coefficients, the residuals, and a matrix T with (x'x)⁻¹ = TT'."""
+    q, triangle = np.linalg.qr(x)
+    along = q.T @ y
+    return _solve(triangle, along), y - q @ along, _solve(triangle, np.eye(len(triangle)))
+
+
+def _fit_regression(problem: Regression, columns: np.ndarray) -> Fit:
+    x_scale, y_scale = on_host(problem.x_scale)[columns, None], on_host(problem.y_scale)
+    values, residuals, root = _least_squares(on_host(problem.x)[:, columns], on_host(problem.y))
+    freedom = float(problem.n) - len(columns) - problem.intercept
+    noise = np.sum(residuals**2, axis=0) * y_scale**2 / (freedom if freedom > 0 else np.nan)
+    root = root / x_scale
+    total_weight = float(getattr(problem, "total_weight", np.nan))
+    origin_leverage = 1 / total_weight + np.sum((on_host(problem.x_mean)[columns] @ root) ** 2)
+    return Fit(
+        columns,
+        values * y_scale / x_scale,
+        np.outer(np.sum(root**2, axis=1), noise),
+        origin_leverage * noise,
+    )
+
+
+def _fit_mean(problem: Means, ridge: float, columns: np.ndarray) -> Fit:
+    """Generalised least squares with P = (V + λI)⁻¹."""
+    scale = float(problem.scale)
+    ridge = ridge / scale**2
+    if ridge == 0 and problem.n < problem.p:
+        raise ValueError(
+            f"The mean cannot be estimated without a ridge from {problem.n:.0f} degrees of freedom "
+            f"for {problem.p} components. Use a criterion that has one, such as ridge_identity."
+        )
+    units = scale if problem.basis is None else scale / on_host(problem.basis_scale)[columns]
+    solve = _wide_mean if problem.wide else _tall_mean
+    values, variances = solve(problem, ridge, columns)
+    return Fit(columns, values * units, variances * units**2)
+
+
+def _tall_mean(problem: Means, ridge: float, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    identity = np.eye(problem.p)
+    basis = identity if problem.basis is None else on_host(problem.basis)
+    triangle = np.linalg.qr(np.vstack([on_host(problem.root), ridge**0.5 * identity]), mode="r")
+    both = np.column_stack([basis[:, columns], on_host(problem.d)])
+    both = solve_triangular(triangle, both, trans="T")
+    # Householder QR needs the long rows first when components differ much in scale.
+    both = both[np.argsort(-np.abs(both[:, :-1]).max(axis=1, initial=0), kind="stable")]
+    values, _, root = _least_squares(both[:, :-1], both[:, -1])
+    # (B'V⁻¹B)⁻¹ is Wishart on n - q degrees of freedom, and estimating the covariance inflates
+    # the variance by (n - 1)/(n - q - 1). Nothing like this is known with a ridge.
+    n = float(problem.n)
+    freedom = n - (problem.p - len(columns))
+    known = ridge == 0 and freedom > 1
+    factor = (n - 1) / (freedom * (freedom - 1) * float(problem.w)) if known else np.nan
+    return values, factor * np.sum(root**2, axis=1)
+
+
+def _wide_mean(problem: Means, ridge: float, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Write d = Bβ + root'z + u and minimise λ|z|² + |u|², which needs no p x p matrix."""
+    both = np.column_stack([on_host(problem.root).T, on_host(problem.d)])
+    if problem.basis is None:
+        along, across = both[columns], np.delete(both, columns, axis=0)
+    else:
+        along, across, _ = _least_squares(on_host(problem.basis)[:, columns], both)
+    rows = both.shape[1] - 1
+    stacked = np.vstack([across, ridge**0.5 * np.eye(rows, rows + 1)])
+    z, _, _ = _least_squares(stacked[:, :-1], stacked[:, -1])
+    return along[:, -1] - along[:, :-1] @ z, np.full(len(columns), np.nan)
+
+
+def averaged(fits: list[Fit], weights: np.ndarray) -> Fit:
+    """The weighted mean of the fits, with the spread between them added to the variances."""
+    columns = np.unique(np.concatenate([one.columns for one in fits]))
+
+    def widened(one: Fit, part: np.ndarray) -> np.ndarray:
+        whole = np.zeros((len(columns), *part.shape[1:]))
+        whole[np.searchsorted(columns, one.columns)] = part
+        return whole
+
+    pairs = list(zip(weights, fits, strict=True))
+    values = sum(weight * widened(one, one.values) for weight, one in pairs)
+    variances = sum(
+        weight * (widened(one, one.variances) + (widened(one, one.values) - values) ** 2)
+        for weight, one in pairs
+    )
+    return Fit(columns, np.asarray(values), np.asarray(variances))
