@@ -1,0 +1,9 @@
+"""Pictures of selections and simulations. Use `from jaxaic import plot`; it needs the `plot` extra.
+
+Each function but `overview` draws on the matplotlib axes `ax`, or on a new figure, and returns
+the axes.
+"""
+
+from jaxaic.plot._selection import importance, inclusion_map, overview, score_by_size
+
+__all__ = ["importance", "inclusion_map", "overview", "score_by_size"]

@@ -1,0 +1,59 @@
+"""What the pictures share: figures sized to their rows, and names that stay text."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from jaxaic._front._extras import require
+from jaxaic._front._result._display import counted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Without these, matplotlib reads a name with dollar signs or underscores as TeX.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    pyplot = require("matplotlib.pyplot", "plot")
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def height_for(rows: float) -> float:
+    return max(2.8, 1.3 + 0.19 * rows)
+
+
+def axes_for(ax: "Axes | None", names: Sequence[str] = (), lines_each: float = 1) -> "Axes":
+    """`ax`, or new axes with room for a labelled row for each name."""
+    if ax is not None:
+        return ax
+    if not names:
+        return new_figure(6.4, 4).add_subplot()
+    width = 5.5 + 0.075 * max(map(len, names))
+    return new_figure(width, height_for(len(names) * lines_each)).add_subplot()
+
+
+def label_rows(ax: "Axes", names: Sequence[str]) -> None:
+    """Name the rows 0, 1, ... from the top."""
+    ax.set_yticks(range(len(names)), names, fontsize="small", **LITERAL)
+    ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+
+
+def title(ax: "Axes", text: str) -> None:
+    ax.set_title(text, fontsize="medium", **LITERAL)
+
+
+def unshown(count: int, noun: str) -> str:
+    """The end of a title, if rows were left out."""
+    return f"\n({counted(count, noun)} not shown)" if count > 0 else ""
+
+
+def check_count(most: int) -> None:
+    if most < 1:
+        raise ValueError(f"most must be at least 1, not {most}.")
+
+
+def check_type(value: Any, expected: type, source: str) -> None:
+    if not isinstance(value, expected):
+        raise TypeError(f"Expected what {source} returns, not {type(value).__name__}.")
