@@ -29,7 +29,7 @@ class Outcome:
 
     Attributes:
         search: The name of the search that ran.
-        masks: bool[top, K], best first. `knock_one_out` puts its own choice first instead.
+        masks: bool[top, K], best first.
         scores: float64[top].
         size_masks: The best candidate seen with each number of terms, smallest first.
         size_scores: Their scores.

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxaic.problems import Problem
+
 
 class Space(NamedTuple):
     """The allowed sets of T terms. A term is a group of columns that enter and leave together.
@@ -26,9 +28,19 @@ class Space(NamedTuple):
     requires: Any = None
 
     @classmethod
-    def whole(cls, columns: int) -> "Space":
-        """Every subset of the columns."""
-        return cls(np.zeros(columns, bool), np.zeros(columns, bool), columns)
+    def whole(cls, problem: Problem) -> "Space":
+        """Every subset of the problem's terms, whose structure comes with its labels."""
+        term_of = getattr(problem.labels, "term_of", None)
+        direct = getattr(problem.labels, "requires", None)
+        count, requires = problem.columns, None
+        if term_of is not None:
+            term_of = np.array(term_of, np.int32)
+            count = len(problem.labels.terms)  # type: ignore[attr-defined]
+        if direct is not None and any(direct):
+            requires = np.array([np.isin(np.arange(count), needed) for needed in direct])
+            for _ in range(count.bit_length()):
+                requires |= requires @ requires
+        return cls(np.zeros(count, bool), np.zeros(count, bool), count, term_of, requires)
 
     @property
     def free(self) -> Any:
@@ -45,6 +57,13 @@ class Space(NamedTuple):
         if self.term_of is None:
             return np.ones(len(self.include), int)
         return np.bincount(self.term_of, minlength=len(self.include))
+
+    @property
+    def most_columns(self) -> int:
+        """No candidate has more columns than this. On the host only."""
+        widths = self.widths
+        room = max(0, int(self.max_size - self.include.sum()))
+        return int(widths[self.include].sum() + np.sort(widths[self.free])[::-1][:room].sum())
 
     def columns(self, terms: Any) -> Any:
         """Masks of columns `[..., K]` from masks of terms `[..., T]`."""
@@ -71,7 +90,11 @@ class Space(NamedTuple):
 
     def count(self) -> int:
         """How many candidates there are, before `requires` rules some out. On the host only."""
-        free, room = int(self.free.sum()), int(self.max_size - self.include.sum())
-        if room >= free:
-            return 2**free
-        return sum(math.comb(free, size) for size in range(room + 1))
+        return count_subsets(int(self.free.sum()), int(self.max_size - self.include.sum()))
+
+
+def count_subsets(items: int, largest: int) -> int:
+    """How many subsets of `items` things have at most `largest` of them."""
+    if largest >= items:
+        return 2**items
+    return sum(math.comb(items, size) for size in range(largest + 1))

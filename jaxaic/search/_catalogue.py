@@ -1,0 +1,32 @@
+"""The named searches."""
+
+import difflib
+from typing import Any
+
+from jaxaic.search._knock_one_out import KnockOneOut
+from jaxaic.search._nested import Nested
+from jaxaic.search._one_way import Backward, Forward
+from jaxaic.search._search import Search
+from jaxaic.search._stepwise import Stepwise
+
+forward = Forward()
+backward = Backward()
+stepwise = Stepwise()
+nested = Nested()
+knock_one_out = KnockOneOut()
+
+_BY_NAME = {search.name: search for search in (forward, backward, stepwise, nested, knock_one_out)}
+_BY_NAME["auto"] = stepwise
+
+
+def as_search(search: Any) -> Search:
+    """The search that a name or an object stands for."""
+    if isinstance(search, Search):
+        return search
+    if not isinstance(search, str):
+        raise TypeError(f"search must be a name or a search from jaxaic.search, not {search!r}.")
+    if search.lower() in _BY_NAME:
+        return _BY_NAME[search.lower()]
+    near = difflib.get_close_matches(search.lower(), _BY_NAME, n=1)
+    hint = f"Did you mean {near[0]!r}? " if near else ""
+    raise ValueError(f"Unknown search {search!r}. {hint}There are: {', '.join(_BY_NAME)}.")

@@ -1,0 +1,34 @@
+"""The largest allowed candidate, where searches that drop terms begin."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxaic.linalg._orthogonal import independent_columns
+from jaxaic.problems import Problem, Regression
+from jaxaic.search._job import Job
+from jaxaic.search._space import Space
+
+
+def columns_of(problem: Problem) -> tuple[Any, Any]:
+    """The unit columns that masks choose among and their tolerances; None for the identity."""
+    if isinstance(problem, Regression):
+        return problem.x, problem.x_tolerance
+    return problem.basis, problem.basis_tolerance
+
+
+def full_model(problem: Problem, space: Space) -> Any:
+    """All terms that are not excluded, less those that depend on the others."""
+    columns, tolerance = columns_of(problem)
+    if columns is None:
+        return ~space.exclude
+    independent = independent_columns(columns * space.columns(~space.exclude), tolerance)
+    return ~space.with_dependants(space.terms(~independent)) | space.include
+
+
+def refuse_without_full_model(job: Job, search: str, terms: np.ndarray) -> ValueError:
+    return ValueError(
+        f"{search} starts from the full model, of {job.space.columns(terms).sum()} columns, but "
+        f"{job.criterion} cannot score it: it leaves too few residual rows. Use search='stepwise' "
+        f"or 'relaxed', or exclude some columns."
+    )

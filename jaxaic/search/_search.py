@@ -1,0 +1,108 @@
+"""What all searches have in common."""
+
+import functools
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxaic.criteria import Criterion
+from jaxaic.criteria._catalogue import as_criterion
+from jaxaic.criteria._scorer import Scorer, on_device, unlabelled
+from jaxaic.criteria._stacks import check_single
+from jaxaic.criteria._traced import score_traced
+from jaxaic.linalg._tracing import is_traced, precise
+from jaxaic.problems import Problem
+from jaxaic.search._job import Job
+from jaxaic.search._moves import Moves
+from jaxaic.search._outcome import Outcome
+from jaxaic.search._space import Space
+
+
+class Search(ABC):
+    """A way through the candidates, to pass to `jaxaic.select`."""
+
+    name: ClassVar[str]
+    resumable: ClassVar[bool] = False
+
+    @abstractmethod
+    def _run(self, job: Job) -> Outcome: ...
+
+
+class Found(NamedTuple):
+    """A search's choice.
+
+    Attributes:
+        mask: bool[K].
+        score: Its score, `+inf` if no candidate is valid. It is differentiable at that mask.
+    """
+
+    mask: Array
+    score: Array
+
+
+class PureSearch(Search):
+    """A search that is also a pure function, for use under `jit`, `vmap` and `scan`."""
+
+    @abstractmethod
+    def _trace(self, moves: Moves) -> Array:
+        """The chosen terms."""
+
+    def __call__(
+        self,
+        problem: Problem,
+        criterion: Criterion | str,
+        *,
+        include: ArrayLike | None = None,
+        exclude: ArrayLike | None = None,
+        max_size: ArrayLike | None = None,
+    ) -> Found:
+        """Search on the device, in the precision that JAX is set to.
+
+        Args:
+            problem: From `regression`, `mean_vector` or `two_sample`.
+            criterion: A criterion or its name.
+            include: A boolean mask of the terms that must be chosen.
+            exclude: A boolean mask of the terms that must not be.
+            max_size: The most terms to choose. A Python integer also bounds the matrices used.
+        """
+        criterion = as_criterion(criterion)
+        criterion._check(problem)
+        space = Space.whole(problem)
+        if max_size is not None:
+            space = space._replace(max_size=max_size)
+        for name, given in {"include": include, "exclude": exclude}.items():
+            if given is None:
+                continue
+            mask = jnp.asarray(given)
+            if mask.dtype != bool or mask.shape != space.include.shape:
+                raise ValueError(
+                    f"{name} must be a boolean mask of shape {space.include.shape} here, not "
+                    f"{mask.dtype} of shape {mask.shape}. jaxaic.select takes labels."
+                )
+            close = space.completed if name == "include" else space.with_dependants
+            space = space._replace(**{name: close(mask)})
+        return self._find(problem, criterion, space)
+
+    def _find(self, problem: Problem, criterion: Criterion, space: Space) -> Found:
+        check_single(problem)
+        width = problem.widest
+        if not is_traced(space.max_size):
+            loose = Space.whole(problem)._replace(max_size=space.max_size)
+            width = min(width, loose.most_columns)
+        return _find(self, max(1, width), unlabelled(problem), criterion, space)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+@precise
+def _find(search: PureSearch, width: int, *inputs: Any) -> Found:
+    problem, criterion, space = on_device(*lax.stop_gradient(inputs))
+    terms = space.include
+    if len(terms):
+        terms = search._trace(Moves(Scorer(criterion, problem, relative=True), space, width))
+    mask = space.columns(terms)
+    score = score_traced(inputs[1], inputs[0], mask[None])[0]
+    return Found(mask, jnp.where(space.allows(terms), score, jnp.inf))
