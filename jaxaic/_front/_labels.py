@@ -1,7 +1,7 @@
 """The names that travel with a problem."""
 
 import difflib
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,10 +17,12 @@ class Labels:
     Attributes:
         columns: A label for each mask entry.
         responses: A label for each response or component.
-        terms: A label for each term; the same as `columns` when every column is a term.
+        terms: A label for each term. A factor of two levels is one column, under another name.
         term_of: Each column's term, or None when every column is a term.
-        requires: For each term, the terms that it needs; or None.
+        requires: For each term, the terms that it needs, directly or not; or None.
         dropped_rows: How many rows `missing="drop"` left out.
+        coding: Turns new predictors, and the name of their argument, into columns; or None.
+        kept: Which of the coding's columns are the problem's, or None when all are.
     """
 
     columns: Sequence[Hashable]
@@ -29,6 +31,8 @@ class Labels:
     term_of: tuple[int, ...] | None = None
     requires: tuple[tuple[int, ...], ...] | None = None
     dropped_rows: int = 0
+    coding: Callable[[Any, str], Any] | None = None
+    kept: tuple[int, ...] | None = None
 
 
 def labels_of(problem: Problem) -> Labels:
@@ -49,7 +53,17 @@ def _plain(value: Any) -> Any:
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value
 
 
-def _unknown(label: Any, labels: Sequence[Hashable], what: str) -> ValueError:
+def as_list(wanted: Any, labels: Sequence[Hashable]) -> list[Any]:
+    """One label or many, as a list. A tuple is one label if it is among `labels`."""
+    wanted = _plain(wanted)
+    if isinstance(wanted, str | bytes) or not isinstance(wanted, Iterable):
+        return [wanted]
+    items = [_plain(label) for label in wanted]
+    return [wanted] if isinstance(wanted, tuple) and tuple(items) in labels else items
+
+
+def unknown(label: Any, labels: Sequence[Hashable], what: str) -> ValueError:
+    """The error for a label that is not among `labels`, with the nearest that is."""
     names = {name.lower(): name for name in labels if isinstance(name, str)}
     nearest = difflib.get_close_matches(str(label).lower(), names, n=1, cutoff=0.5)
     if not labels:
@@ -70,11 +84,7 @@ def positions(labels: Sequence[Hashable], wanted: Any, what: str) -> list[int]:
     `what` names the argument in messages, as in "include".
     """
     index = {label: at for at, label in enumerate(labels)}
-    wanted = _plain(wanted)
-    many = isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes)
-    if not many or (isinstance(wanted, tuple) and any(wanted == label for label in index)):
-        wanted = [wanted]
-    wanted = [_plain(label) for label in wanted]
+    wanted = as_list(wanted, labels)
     if wanted and all(isinstance(label, bool) for label in wanted):
         if len(wanted) != len(labels):
             raise ValueError(
@@ -85,11 +95,11 @@ def positions(labels: Sequence[Hashable], wanted: Any, what: str) -> list[int]:
     found = []
     for label in wanted:
         if isinstance(label, bool) or not isinstance(label, Hashable):
-            raise _unknown(label, labels, what)
+            raise unknown(label, labels, what)
         if label in index:
             found.append(index[label])
         elif by_position and isinstance(label, int) and 0 <= label < len(labels):
             found.append(label)
         else:
-            raise _unknown(label, labels, what)
+            raise unknown(label, labels, what)
     return found
