@@ -46,8 +46,8 @@ def _compiled(kernel: Callable, static: tuple[Hashable, ...], mesh: Mesh | None)
     return jax.jit(jax.shard_map(lane, mesh=mesh, check_vma=False, **specs))
 
 
-def _any(shared: None, flag: jax.Array) -> jax.Array:
-    return flag
+def _echo(shared: None, value: jax.Array) -> jax.Array:
+    return value
 
 
 class Team:
@@ -122,8 +122,20 @@ class Team:
         results = jax.tree.map(lambda leaf: np.asarray(leaf.addressable_data(0)), results)
         return [jax.tree.map(lambda leaf, i=i: leaf[i], results) for i in range(len(shares))]
 
+    def _from_each_lane(self, value: int) -> set[int]:
+        if self.hosts == 1:
+            return {value}
+        return set(map(int, self.run(_echo, (), None, [np.int32(value)] * self.size)))
+
     def agree(self, flag: bool) -> bool:
         """Whether `flag` is true on any host. All hosts must ask together."""
-        if self.hosts == 1:
-            return flag
-        return any(self.run(_any, (), None, [np.int32(flag)] * self.size))
+        return any(self._from_each_lane(flag))
+
+    def same(self, value: int) -> bool:
+        """Whether all hosts hold the same 32-bit integer. All must ask together."""
+        return len(self._from_each_lane(value)) == 1
+
+    @property
+    def leads(self) -> bool:
+        """Whether this host is the one that writes files."""
+        return self.devices[0].process_index == jax.process_index()

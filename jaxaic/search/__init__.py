@@ -5,17 +5,31 @@ problem and a criterion, which work under `jit` and `vmap` and return a `Found`.
 searches with other options.
 """
 
-from jaxaic.search._catalogue import backward, forward, knock_one_out, nested, stepwise
+from jaxaic.search._catalogue import (
+    backward,
+    branch_and_bound,
+    exhaustive,
+    forward,
+    knock_one_out,
+    nested,
+    relaxed,
+    stepwise,
+)
 from jaxaic.search._one_way import Backward, Forward
+from jaxaic.search._relaxed import Relaxed
 from jaxaic.search._search import Found
 
 __all__ = [
     "Backward",
     "Forward",
     "Found",
+    "Relaxed",
     "backward",
+    "branch_and_bound",
+    "exhaustive",
     "forward",
     "knock_one_out",
     "nested",
+    "relaxed",
     "stepwise",
 ]

@@ -3,9 +3,13 @@
 import difflib
 from typing import Any
 
+from jaxaic.search._auto import Auto
+from jaxaic.search._branch_and_bound import BranchAndBound
+from jaxaic.search._exhaustive import Exhaustive
 from jaxaic.search._knock_one_out import KnockOneOut
 from jaxaic.search._nested import Nested
 from jaxaic.search._one_way import Backward, Forward
+from jaxaic.search._relaxed import Relaxed
 from jaxaic.search._search import Search
 from jaxaic.search._stepwise import Stepwise
 
@@ -14,9 +18,14 @@ backward = Backward()
 stepwise = Stepwise()
 nested = Nested()
 knock_one_out = KnockOneOut()
+exhaustive = Exhaustive()
+branch_and_bound = BranchAndBound()
+relaxed = Relaxed()
 
-_BY_NAME = {search.name: search for search in (forward, backward, stepwise, nested, knock_one_out)}
-_BY_NAME["auto"] = stepwise
+_GREEDY = forward, backward, stepwise, nested, knock_one_out
+_BY_NAME = {
+    search.name: search for search in (Auto(), *_GREEDY, exhaustive, branch_and_bound, relaxed)
+}
 
 
 def as_search(search: Any) -> Search:

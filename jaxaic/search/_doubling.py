@@ -1,0 +1,168 @@
+"""Enumerating all subsets at a constant cost each.
+
+A block fixes which of the "head" terms are in, and holds every subset of the "tail" terms.
+Eliminating a tail term, with and without it, doubles the batch and shrinks the matrices.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxaic._devices import for_backend
+from jaxaic.criteria._scorer import Scorer
+from jaxaic.linalg._elimination import schur
+from jaxaic.linalg._gram import Gram
+from jaxaic.linalg._subsets import Subsets, checked
+from jaxaic.linalg._tracing import precise
+from jaxaic.search._blocks import Batch, Enumeration, Summary, dealt, run_blocks, weights_of
+from jaxaic.search._job import Job
+from jaxaic.search._space import count_subsets
+
+_BLOCKS_IN_A_CALL = 512
+_TAIL_TERMS = {"cpu": 14, "accelerator": 20}
+
+
+def _bits(count: int) -> np.ndarray:
+    """`[2**count, count]`: row i holds the bits of i, lowest first."""
+    return (np.arange(2**count)[:, None] >> np.arange(count)) & 1
+
+
+def _subset_sums(values: Array) -> Array:
+    """The sum of `values` over each of their subsets, in the order of `_bits`."""
+    half = len(values) // 2
+    low = _bits(half).astype(values.dtype) @ values[:half]
+    high = _bits(len(values) - half).astype(values.dtype) @ values[half:]
+    return (high[:, None] + low).ravel()
+
+
+class Tree(Subsets):
+    """The columns are in `order`: the head's, of which `chosen` are in, then each tail term's."""
+
+    def __init__(self, order: Array, chosen: Array, widths: tuple[int, ...]) -> None:
+        self.order, self.chosen, self.widths = order, chosen, widths
+
+    def total(self, values: Array) -> Array:
+        head, tail = jnp.split(values[self.order], [len(self.chosen)])
+        term_of = np.repeat(np.arange(len(self.widths)), self.widths)
+        by_term = jnp.zeros(len(self.widths), values.dtype).at[term_of].add(tail)
+        return jnp.where(self.chosen, head, 0).sum() + _subset_sums(by_term)
+
+    def read(self, gram: Gram) -> Array:
+        return gram.blocks(self.order[:, None])
+
+    def eliminate(self, entries: Array) -> Array:
+        diagonal, head = jnp.diag(entries[..., 0]), len(self.chosen)
+
+        def step(matrix: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+            chosen, scale = inputs
+            rest = jnp.where(chosen, schur(matrix), matrix[1:, 1:])
+            pivot = jnp.where(chosen, checked(matrix[0, 0], scale), 1)
+            return jnp.pad(rest, ((0, 1), (0, 1), (0, 0))), pivot
+
+        matrices, logs = entries, jnp.zeros_like(entries[0, 0])
+        if head:
+            matrices, pivots = lax.scan(step, entries, (self.chosen, diagonal[:head]))
+            matrices, logs = matrices[:-head, :-head], jnp.log(pivots).sum(0)
+        for width in self.widths:
+            without, logs_without = matrices[width:, width:], logs
+            for _ in range(width):
+                logs = logs + jnp.log(checked(matrices[0, 0], diagonal[-len(matrices)]))
+                matrices = schur(matrices)
+            matrices = jnp.concatenate([without, matrices], axis=2)
+            logs = jnp.concatenate([logs_without, logs])
+        return logs
+
+
+def _summarise(scores: Array, bits: int) -> Summary:
+    """Importance and sizes refer to the tail alone."""
+    low, high = _bits(bits // 2), _bits(bits - bits // 2)
+    least, weights = weights_of(jnp, scores)
+    weights = weights.reshape(len(high), len(low))
+    by_low, by_high = weights.sum(0), weights.sum(1)
+    importance = jnp.concatenate(
+        [by_low @ low.astype(scores.dtype), by_high @ high.astype(scores.dtype)]
+    )
+    table, sizes = scores.reshape(weights.shape), high.sum(1)
+    by_size = jnp.stack([table[sizes == size].min(0) for size in range(sizes.max() + 1)])
+    sizes = np.arange(len(by_size))[:, None] + low.sum(1)
+    wanted = sizes == np.arange(bits + 1)[:, None, None]
+    return Summary(least, by_low.sum(), importance, jnp.where(wanted, by_size, jnp.inf).min((1, 2)))
+
+
+@precise
+def _kernel(relative: bool, widths: tuple[int, ...], shared: Any, share: Any) -> Batch:
+    criterion, problem, space, (cut_rows, cut_bounds) = shared
+    order, tail, heads, count = share
+    scorer, dtype = Scorer(criterion, problem, relative), problem.dtype
+    tail_cuts = jax.vmap(_subset_sums)(cut_rows[:, tail])
+    tail_sizes = _subset_sums(jnp.ones(len(tail), dtype))
+
+    def block(index: Array) -> tuple[Summary, Array]:
+        head = heads[index]
+        chosen = space.columns(head)[order[: len(order) - sum(widths)]]
+        out = tail_sizes > space.max_size - head.sum()
+        if len(cut_rows):
+            out |= (tail_cuts >= (cut_bounds - cut_rows @ head)[:, None]).any(0)
+        scores = jnp.where(out, jnp.inf, scorer.quick(Tree(order, chosen, widths)))
+        least, total, importance, by_size = _summarise(scores, len(tail))
+        importance = (total * head).at[tail].set(importance)
+        by_size = (
+            jnp.full(len(head) + 1, jnp.inf).at[head.sum() + jnp.arange(len(by_size))].set(by_size)
+        )
+        return Summary(least, total, importance, by_size), scores
+
+    return run_blocks(block, count, len(heads))
+
+
+class Doubling(Enumeration):
+    """For criteria whose candidates all take their minors from the same matrices."""
+
+    def __init__(self, job: Job) -> None:
+        self.space, self.single = job.space, job.single
+        free, widths = np.flatnonzero(job.space.free), job.space.widths
+        # The narrowest terms go last, where the batch is largest.
+        free = free[np.argsort(-widths[free], kind="stable")]
+        bits = min(len(free), for_backend(**_TAIL_TERMS))
+        while bits > 1 and 2**bits * widths[free[-bits:]].sum() ** 2 > 2 ** for_backend(24, 30):
+            bits -= 1
+        self.head, self.tail = free[: len(free) - bits], free[len(free) - bits :].astype(np.int32)
+        self.widths = tuple(widths[self.tail].tolist())
+        term_of = job.space.columns(np.arange(len(widths)))
+        terms = np.r_[np.flatnonzero(job.space.include), self.head, self.tail]
+        self.order = np.concatenate([np.flatnonzero(term_of == term) for term in terms]).astype(
+            np.int32
+        )
+        self.blocks, self.block_length = 2 ** len(self.head), 2**bits
+
+    def plan(self, start: int, lanes: int) -> list[range]:
+        return dealt(start, self.blocks, lanes, _BLOCKS_IN_A_CALL)
+
+    def kernel(self, block: int) -> tuple[Callable, tuple]:
+        return _kernel, (self.single, self.widths)
+
+    def _with(self, terms: np.ndarray, numbers: np.ndarray, base: np.ndarray) -> np.ndarray:
+        masks = np.tile(base, (len(numbers), 1))
+        masks[:, terms] = (numbers[:, None] >> np.arange(len(terms))) & 1
+        return masks
+
+    def share(self, blocks: range) -> Any:
+        numbers = blocks.start + np.arange(_BLOCKS_IN_A_CALL, dtype=np.int64)
+        heads = self._with(self.head, numbers, self.space.include)
+        return self.order, self.tail, heads, np.int32(len(blocks))
+
+    def terms(self, block: int, positions: np.ndarray) -> np.ndarray:
+        (head,) = self._with(self.head, np.array([block], np.int64), self.space.include)
+        return self._with(self.tail, positions, head)
+
+    def count(self, blocks: int) -> int:
+        room, counted, above = self.space.max_size - int(self.space.include.sum()), 0, 0
+        # The numbers below `blocks` split into whole cubes, one for each of its set bits.
+        for bit in reversed(range(blocks.bit_length())):
+            if blocks >> bit & 1:
+                counted += count_subsets(bit + len(self.tail), room - above)
+                above += 1
+        return counted
