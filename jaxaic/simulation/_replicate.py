@@ -95,6 +95,7 @@ def by_search(risk: bool, search: Callable, shared: Any, key: Array) -> Record:
     problem, truth = split_draw(design(key))
     support = support_of(truth)
     judged_by = truth if risk else None
+    rivals = [support] if risk and support is not None else []
 
     def under(criterion: Criterion) -> Record:
         def judge(mask: Array) -> _Judgement:
@@ -102,10 +103,9 @@ def by_search(risk: bool, search: Callable, shared: Any, key: Array) -> Record:
             return jax.tree.map(lambda leaf: leaf[0], judged)
 
         mask = _found_mask(search(problem, criterion), problem.columns)
-        compared = judged_by is not None and support is not None
-        judged = jax.vmap(judge)(jnp.stack([mask, support]) if compared else mask[None])
+        judged = jax.vmap(judge)(jnp.stack([mask, *rivals]))
         found = jax.tree.map(lambda leaf: leaf[0], judged)
-        regret = found.loss - judged.loss[1] if compared else None
+        regret = found.loss - judged.loss[1] if rivals else None
         correct = None if support is None else jnp.all(mask == support)
         decided = found.score < jnp.inf
         return Record(mask, decided, found.score, found.loss, found.error, regret, correct)

@@ -1,5 +1,6 @@
 """What `simulate` returns."""
 
+import itertools
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -80,7 +81,7 @@ class Simulation(Figures):
     @property
     def models(self) -> tuple[tuple[Hashable, ...], ...]:
         """The labels of each mask's columns."""
-        return tuple(tuple(self.columns[at] for at in np.flatnonzero(mask)) for mask in self.masks)
+        return tuple(tuple(itertools.compress(self.columns, mask)) for mask in self.masks)
 
     def __getitem__(self, criterion: str) -> Figures:
         if criterion not in self.criteria:

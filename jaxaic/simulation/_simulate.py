@@ -137,7 +137,8 @@ def as_search(search: Any) -> Callable[..., Any]:
 
 
 def search_name(search: Any) -> str:
-    return getattr(getattr(search, "func", search), "__name__", "custom").strip("<>")
+    search = getattr(search, "func", search)
+    return getattr(search, "name", getattr(search, "__name__", "custom")).strip("<>")
 
 
 def candidate_entries(problem: Problem, width: int) -> int:

@@ -29,7 +29,7 @@ def with_error(value: float, se: float) -> str:
 
 def model_name(mask: np.ndarray, labels: Sequence[Hashable]) -> str:
     """The chosen labels as a set, with the middle of a long one left out."""
-    names = [str(labels[at]) for at in np.flatnonzero(mask)]
+    names = [str(labels[at]) for at in np.flatnonzero(mask).tolist()]
     if len(names) > _MOST_NAMES:
         return f"{{{', '.join(names[: _MOST_NAMES - 3])}, ..., {names[-1]}}} ({len(names)})"
     return f"{{{', '.join(names)}}}"

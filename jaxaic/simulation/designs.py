@@ -92,7 +92,7 @@ def satoh(n: int = 20, columns: int = 4, seed: int = 0) -> FixedRegression:
 
 
 def srivastava_kubokawa(
-    rows: int | tuple[int, int] = 100, p: int = 40, k: int = 4, rho: float = 0.3, seed: int = 0
+    rows: int | tuple[int, ...] = 100, p: int = 40, k: int = 4, rho: float = 0.3, seed: int = 0
 ) -> Samples:
     """Srivastava and Kubokawa (2007): how many leading components of a mean are non-zero.
 
