@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxaic._devices import Team, for_backend
 from jaxaic.linalg._tracing import is_traced, precise
+from jaxaic.problems import Problem, Regression
 
 _CHUNKS_PER_LANE = 16
 
@@ -35,6 +36,27 @@ def checked_count(name: str, value: Any) -> int:
     if not whole:
         raise ValueError(f"{name} must be a whole number from 1 to 2**31 - 1, not {value!r}.")
     return int(value)
+
+
+def in_double(dtype: Any, team: Team) -> bool:
+    """Whether to compute in float64."""
+    if dtype is None:
+        return team.devices[0].platform != "tpu"
+    if np.dtype(dtype) not in (np.float32, np.float64):
+        raise ValueError(f"dtype must be float32, float64 or None, not {dtype!r}.")
+    return np.dtype(dtype) == np.float64
+
+
+def candidate_entries(problem: Problem, width: int) -> int:
+    """Roughly how many numbers are held while one candidate of up to `width` columns is judged."""
+    if isinstance(problem, Regression):
+        return problem.x.shape[0] * (width + problem.p) + problem.columns * problem.p
+    return problem.p * (problem.root.shape[0] + width)
+
+
+def search_entries(problem: Problem) -> int:
+    """The same for a search, which holds several."""
+    return 4 * candidate_entries(problem, problem.widest)
 
 
 def affordable(entries: int) -> int:

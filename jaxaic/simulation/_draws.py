@@ -97,16 +97,21 @@ class Autoregression:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, repr=False)
 class Samples:
-    """One or two samples with a common covariance."""
+    """One or two samples with a common covariance, whose leading means are uniform."""
 
-    means: Any
+    offsets: Any  # [samples, k]
+    ranges: Any
     covariance: Any
     factor: Any
     masks: Any
     rows: tuple[int, ...] = field(metadata={"static": True})
 
     def __call__(self, key: Array) -> tuple[Means, Truth]:
-        noise = jax.random.normal(key, (sum(self.rows), len(self.factor))) @ self.factor
+        mean_key, noise_key = jax.random.split(key)
+        p = len(self.factor)
+        leading = self.offsets + self.ranges * jax.random.uniform(mean_key, self.ranges.shape)
+        means = jnp.pad(leading, ((0, 0), (0, p - leading.shape[1])))
+        noise = jax.random.normal(noise_key, (sum(self.rows), p)) @ self.factor
         parts = jnp.split(noise, np.cumsum(self.rows)[:-1])
-        problem = reduce_means([mean + part for mean, part in zip(self.means, parts, strict=True)])
-        return problem, TrueMean(self.means[0] - self.means[1:].sum(0), self.covariance)
+        problem = reduce_means([mean + part for mean, part in zip(means, parts, strict=True)])
+        return problem, TrueMean(means[0] - means[1:].sum(0), self.covariance)

@@ -10,20 +10,27 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
-from jaxaic import search as searches
+from jaxaic._devices import Team
 from jaxaic.criteria import Criterion
 from jaxaic.criteria._catalogue import as_criterion
 from jaxaic.criteria._stacks import checked_masks
 from jaxaic.linalg._tracing import precise
-from jaxaic.problems import Problem, Regression
+from jaxaic.search._catalogue import as_search
 from jaxaic.simulation._checks import split_draw
-from jaxaic.simulation._chunks import affordable, as_key, checked_count, chunk_for, replicated
+from jaxaic.simulation._chunks import (
+    affordable,
+    as_key,
+    candidate_entries,
+    checked_count,
+    chunk_for,
+    in_double,
+    replicated,
+    search_entries,
+)
 from jaxaic.simulation._replicate import among_masks, by_search
 from jaxaic.simulation._result import Simulation
 from jaxaic.simulation._summary import summarise
 from jaxaic.simulation._truths import TARGETS
-
-JITTABLE_SEARCHES = ("forward", "backward", "stepwise", "nested", "knock_one_out")
 
 
 def simulate(
@@ -36,7 +43,7 @@ def simulate(
     replicates: int = 1000,
     risk: bool = True,
     chunk: int | None = None,
-    dtype: DTypeLike = "float64",
+    dtype: DTypeLike | None = None,
     devices: Sequence[Any] | None = None,
 ) -> Simulation:
     """Draw many data sets, choose a model in each, and compare the criteria with the true risk.
@@ -53,7 +60,7 @@ def simulate(
         replicates: How many data sets to draw. Memory does not grow with it.
         risk: False skips the losses, and leaves the figures that need them None.
         chunk: How many replicates a core or device holds at once; by default, what fits well.
-        dtype: "float64", whatever JAX's x64 flag says, or "float32".
+        dtype: float32 or float64; by default float64 except on a TPU, whatever JAX's x64 flag says.
         devices: Where to run; by default on all devices. With devices of several hosts, every
             host must make the same call, and each gets the whole result.
 
@@ -76,7 +83,7 @@ def simulate(
     replicates = checked_count("replicates", replicates)
     chunk = None if chunk is None else checked_count("chunk", chunk)
     named = _named_criteria(criteria)
-    with jax.enable_x64(is_double(dtype)):
+    with jax.enable_x64(in_double(dtype, Team(devices))):
         key, design = as_key(key), _as_pytree(design)
         problem, truth = jax.eval_shape(_draw, design, key)
         for criterion in named.values():
@@ -92,12 +99,10 @@ def simulate(
             inputs += masks, np.argsort(sizes, kind="stable")
             entries = entries * batch + len(named) * len(masks)
         else:
-            search = as_search(search)
+            search = _as_function(search)
             plan = by_search, (bool(risk), search)
-            entries = 4 * candidate_entries(problem, problem.widest)
-        chunk = chunk or chunk_for(
-            entries + sum(leaf.size for leaf in jax.tree.leaves(problem)) // 4
-        )
+            entries = search_entries(problem)
+        chunk = chunk or chunk_for(entries + sum(leaf.size for leaf in jax.tree.leaves(problem)))
         records = replicated(plan[0], plan[1], inputs, key, replicates, chunk, devices)
         models, figures = summarise(records, len(named), problem.columns, masks)
     result = Simulation(
@@ -106,7 +111,7 @@ def simulate(
         masks=models,
         columns=getattr(problem.labels, "columns", range(problem.columns)),
         replicates=replicates,
-        search=None if search is None else search_name(search),
+        search=None if search is None else _search_name(search),
         target=TARGETS.get(type(truth)) if risk else None,
     )
     _warn_of_unusable(result)
@@ -118,34 +123,22 @@ def _draw(design: Callable[[Array], Any], key: Array) -> Any:
     return split_draw(design(key))
 
 
-def is_double(dtype: DTypeLike) -> bool:
-    if np.dtype(dtype) not in (np.float32, np.float64):
-        raise ValueError(f'dtype must be "float64" or "float32", not {np.dtype(dtype)}.')
-    return np.dtype(dtype) == np.float64
-
-
-def as_search(search: Any) -> Callable[..., Any]:
-    """The jittable search that a name stands for; a function stands for itself."""
-    if callable(search):
-        return search
-    if search not in JITTABLE_SEARCHES:
+def _as_function(search: Any) -> Callable[..., Any]:
+    function = search if callable(search) else as_search(search)
+    if not callable(function) or search == "auto":
         raise ValueError(
-            f"search must be one that runs inside a compiled loop: {', '.join(JITTABLE_SEARCHES)}; "
-            f"not {search!r}."
+            f"search must run inside a compiled loop, as forward, backward, stepwise, nested and "
+            f"knock_one_out do, and {_search_name(search)!r} does not. For the best of all "
+            f"subsets, list them as masks."
         )
-    return getattr(searches, search)
+    return function
 
 
-def search_name(search: Any) -> str:
+def _search_name(search: Any) -> str:
+    if isinstance(search, str):
+        return search
     search = getattr(search, "func", search)
     return getattr(search, "name", getattr(search, "__name__", "custom")).strip("<>")
-
-
-def candidate_entries(problem: Problem, width: int) -> int:
-    """Roughly how many numbers are held while one candidate of up to `width` columns is judged."""
-    if isinstance(problem, Regression):
-        return problem.x.shape[0] * (width + problem.p) + problem.columns * problem.p
-    return problem.p * (problem.root.shape[0] + width)
 
 
 def _as_pytree(design: Any) -> Any:

@@ -1,7 +1,7 @@
 """The designs of four published simulation studies, ready for `simulate`.
 
 Each function returns a design, whose `masks` are the paper's candidates. Settings of one shape
-share their compiled code. What a paper drew once and did not print is drawn from `seed`.
+share their compiled code.
 
 Example:
     >>> import jaxaic as ja
@@ -77,7 +77,7 @@ def satoh(n: int = 20, columns: int = 4, seed: int = 0) -> FixedRegression:
     """Satoh (1999): two responses, no intercept, and prediction at 20 future rows.
 
     With 4 `columns` the first two matter, and with 6 all do. The paper has n of 20 and 200. The
-    candidates are all non-empty subsets, and both design matrices are standard normal.
+    candidates are all non-empty subsets, and `seed` draws the two standard normal designs.
     """
     if columns not in (4, 6):
         raise ValueError(f"Satoh gives coefficients for 4 or 6 columns, not {columns}.")
@@ -92,26 +92,25 @@ def satoh(n: int = 20, columns: int = 4, seed: int = 0) -> FixedRegression:
 
 
 def srivastava_kubokawa(
-    rows: int | tuple[int, ...] = 100, p: int = 40, k: int = 4, rho: float = 0.3, seed: int = 0
+    rows: int | tuple[int, ...] = 100, p: int = 40, k: int = 4, rho: float = 0.3
 ) -> Samples:
     """Srivastava and Kubokawa (2007): how many leading components of a mean are non-zero.
 
     The truth is `k`, and the candidates go from 0 to k + 3. A pair of `rows` gives the two-sample
-    study, in which k components differ.
+    study, in which k components differ. Each replicate draws its own true means.
     """
     if not 0 <= k <= p - 3:
         raise ValueError(f"k must be from 0 to p - 3 = {p - 3}, not {k}.")
     sizes = tuple(np.atleast_1d(rows).tolist())
     if len(sizes) not in (1, 2):
         raise ValueError(f"rows must be one sample size or two, not {rows}.")
-    uniform = np.random.default_rng(seed).uniform(size=(len(sizes), k))
     if len(sizes) == 1:
-        leading = (-1.0) ** np.arange(1, k + 1) * (1 + uniform)
+        offsets = ranges = (-1.0) ** np.arange(1, k + 1)[None]
     else:
-        leading = np.array([[1.5], [-1.5]]) * uniform
+        offsets, ranges = np.zeros((2, k)), np.outer([1.5, -1.5], np.ones(k))
     covariance = _covariance(p, rho, 1)
-    means = np.pad(leading, ((0, 0), (0, p - k)))
-    return Samples(means, covariance, np.linalg.cholesky(covariance).T, _nested(k + 4, p), sizes)
+    factor = np.linalg.cholesky(covariance).T
+    return Samples(offsets, ranges, covariance, factor, _nested(k + 4, p), sizes)
 
 
 def delsole_tippett(target: Literal["random", "same"] = "random", n: int = 10) -> RandomRegression:

@@ -23,7 +23,7 @@ def simulations(replicates: int = 5000, seed: int = 0) -> Iterator[str]:
         design = designs.satoh(n, columns, seed)
         study = simulate(seed, design, _CRITERIA, design.masks, replicates=replicates)
         rows = {row["model"]: row for row in published("satoh") if row["table"] == str(number)}
-        printed = [rows[" ".join(str(at + 1) for at in model)] for model in study.models]
+        printed = [rows[" ".join(map(str, np.flatnonzero(mask) + 1))] for mask in study.masks]
         title = f"Table {number}: n = {n}, {columns} columns, {replicates:,} replicates"
         yield _whole(f"{title} (published).", study, printed)
         enough = study.masks[:, design.coefficients.any(1)].all(1)

@@ -17,10 +17,7 @@ _LEUKEMIA = {(61,): -4.997, (61, 118): -6.373, (61, 118, 131): -5.434, (61, 118,
 
 
 def simulations(replicates: int = 1000, seed: int = 0) -> Iterator[str]:
-    """Srivastava and Kubokawa (2007): tables 1 to 3.
-
-    The paper does not give the true means that it drew. The seed draws new ones.
-    """
+    """Srivastava and Kubokawa (2007): tables 1 to 3."""
     summaries: dict[str, list[dict[str, object]]] = {}
     settings = itertools.groupby(
         published("srivastava_kubokawa"), lambda row: [row[name] for name in _SETTING]
@@ -28,7 +25,7 @@ def simulations(replicates: int = 1000, seed: int = 0) -> Iterator[str]:
     for number, ((table, rows, p, k, rho), printed) in enumerate(settings):
         theirs = {row["criterion"]: row["percent"].split() for row in printed}
         sizes = tuple(map(int, rows.split()))
-        design = designs.srivastava_kubokawa(sizes, int(p), int(k), float(rho), seed)
+        design = designs.srivastava_kubokawa(sizes, int(p), int(k), float(rho))
         key = jax.random.fold_in(jax.random.key(seed), number)
         study = ja.simulate(
             key, design, list(theirs), design.masks, replicates=replicates, risk=False

@@ -67,12 +67,12 @@ def isoprenoid(predictors: str, responses: str) -> Iterator[str]:
     for criterion in CRITERIA:
         mask = ja.select(problem, criterion, "forward", top=1).masks[0]
         ours = set(itertools.compress(names, mask))
-        theirs = printed.get(criterion)
-        if theirs is None:
+        if criterion not in printed:
             cells.append([criterion, len(ours), "", "", ""])
             continue
-        differences = (", ".join(sorted(some)) or "none" for some in (ours - theirs, theirs - ours))
-        equal = [name for name, genes in printed.items() if genes == ours]
-        cells.append([criterion, f"{len(ours)} ({len(theirs)})", *differences, ", ".join(equal)])
-    header = ["criterion", "genes", "only here", "only published", "equals the published set of"]
-    yield markdown("Table 3: genes chosen by forward search (published).", header, cells)
+        nearest = min(printed, key=lambda name: len(printed[name] ^ ours))
+        differences = ours - printed[nearest], printed[nearest] - ours
+        listed = (", ".join(sorted(genes)) or "none" for genes in differences)
+        cells.append([criterion, len(ours), nearest, *listed])
+    header = ["criterion", "genes", "nearest published set", "only here", "only published"]
+    yield markdown("Table 3: genes chosen by forward search.", header, cells)
