@@ -204,6 +204,8 @@ def _is_one_array(data: Any) -> bool:
 
 def read_table(data: Any, what: str, wanted: Sequence[Hashable] | None = None) -> Table:
     """Read the argument called `what`. From a data frame, only the `wanted` columns, in order."""
+    if isinstance(data, Table):
+        return data
     data = nw.to_native(data, pass_through=True)
     names: tuple[Hashable, ...] | None
     if nw.dependencies.is_into_series(data):

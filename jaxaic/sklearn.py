@@ -1,0 +1,156 @@
+"""scikit-learn estimators that choose features by an information criterion.
+
+They need the `sklearn` extra, and take numbers only: encode factors earlier in the pipeline, and
+name each one's columns in `groups`.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+
+from jaxaic._front._build import regression
+from jaxaic._front._extras import require
+from jaxaic._front._labels import labels_of
+from jaxaic._front._select import select
+from jaxaic._front._tables import Table
+
+require("sklearn", "sklearn")
+
+from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
+from sklearn.feature_selection import SelectorMixin  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["SubsetRegressor", "SubsetSelector"]
+
+_FLOATS = np.float64, np.float32
+
+
+class _Subset(BaseEstimator):
+    def __init__(
+        self,
+        criterion: Any = "auto",
+        search: Any = "auto",
+        *,
+        include: Any = (),
+        exclude: Any = (),
+        max_size: int | None = None,
+        groups: Any = None,
+        fit_intercept: bool = True,
+        top: int = 10,
+        time_limit: float | None = None,
+    ) -> None:
+        self.criterion = criterion
+        self.search = search
+        self.include = include
+        self.exclude = exclude
+        self.max_size = max_size
+        self.groups = groups
+        self.fit_intercept = fit_intercept
+        self.top = top
+        self.time_limit = time_limit
+
+    def fit(self, X: Any, y: Any, weights: Any = None) -> Self:
+        """Choose features for one response or many.
+
+        `weights` are precisions, as in `jaxaic.regression`. They are not called `sample_weight`,
+        which in scikit-learn means that a weight of 2 counts as two rows.
+        """
+        X, y = validate_data(
+            self, X, y, dtype=_FLOATS, multi_output=True, y_numeric=True, ensure_min_samples=2
+        )
+        names = getattr(self, "feature_names_in_", None)
+        table = Table("X", X.shape, X, None if names is None else tuple(names))
+        self.result_ = select(
+            regression(table, y, self.fit_intercept, weights, groups=self.groups),
+            self.criterion,
+            self.search,
+            top=self.top,
+            include=self.include,
+            exclude=self.exclude,
+            max_size=self.max_size,
+            time_limit=self.time_limit,
+            progress=False,
+        )
+        self.support_ = self._by_feature(self.result_.masks[0])
+        self._keep_estimates(one_response=y.ndim == 1)
+        return self
+
+    def _keep_estimates(self, one_response: bool) -> None:
+        pass
+
+    def _by_feature(self, by_column: np.ndarray) -> np.ndarray:
+        """Put back, as zeros, the features that were aliased within a group."""
+        kept = labels_of(self.result_.problem).kept
+        whole = np.zeros((self.n_features_in_, *by_column.shape[1:]), by_column.dtype)
+        whole[slice(None) if kept is None else list(kept)] = by_column
+        return whole
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.target_tags.multi_output = True
+        return tags
+
+
+class SubsetSelector(SelectorMixin, _Subset):
+    """Keep the features of the linear model that has the best score.
+
+    The parameters are those of `jaxaic.select`, with `groups` and `fit_intercept` (`intercept`)
+    from `jaxaic.regression`. Labels are names if `X` has them, and otherwise positions. The null
+    model can win, and then no feature is kept.
+
+    Attributes:
+        support_: bool[n_features], the chosen features.
+        result_: What `jaxaic.select` returned.
+
+    Examples:
+        >>> import numpy as np
+        >>> from jaxaic.sklearn import SubsetSelector
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(40, 4))
+        >>> Y = 2 * X[:, [0, 2]] + rng.normal(size=(40, 2))
+        >>> SubsetSelector("bic").fit(X, Y).get_feature_names_out()
+        array(['x0', 'x2'], dtype=object)
+    """
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        return self.support_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class SubsetRegressor(RegressorMixin, _Subset):
+    """Least squares on the features of the linear model that has the best score.
+
+    The parameters are those of `SubsetSelector`.
+
+    Attributes:
+        coef_: float[n_targets, n_features], or float[n_features] if `y` had one dimension. It is
+            zero for the features left out.
+        intercept_: float[n_targets], or a float if `y` had one dimension.
+        support_: bool[n_features], the chosen features.
+        result_: What `jaxaic.select` returned.
+
+    Examples:
+        >>> import numpy as np
+        >>> from jaxaic.sklearn import SubsetRegressor
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(40, 4))
+        >>> y = 3 * X[:, 1] + rng.normal(size=40) / 10
+        >>> SubsetRegressor("bic").fit(X, y).coef_.round(1)
+        array([0., 3., 0., 0.])
+    """
+
+    def _keep_estimates(self, one_response: bool) -> None:
+        which = 0 if one_response else slice(None)
+        self.coef_ = self._by_feature(self.result_.coefficients).T[which]
+        self.intercept_ = self.result_.intercept[which]
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict the responses, with as many dimensions as `y` had."""
+        check_is_fitted(self)
+        predictions = self.result_.predict(validate_data(self, X, dtype=_FLOATS, reset=False))
+        return predictions[:, 0] if self.coef_.ndim == 1 else predictions
