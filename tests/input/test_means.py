@@ -67,6 +67,19 @@ def test_only_dependent_subsets_of_a_deficient_basis_are_invalid():
     np.testing.assert_allclose(ja.criteria.aicc(ja.mean_vector(Y, basis), MASKS), expected)
 
 
+def test_select_names_a_deficient_basis_and_fits_the_rest():
+    basis = pd.DataFrame({"one": 1.0, "t": range(4), "twice": range(0, 8, 2), "t2": [0, 1, 4, 9]})
+    with pytest.warns(UserWarning, match="dependent: 't', 'twice'"):
+        result = ja.select(ja.mean_vector(Y + 3 * np.arange(4), basis), "bic", "forward")
+    assert result.selected in (("t",), ("twice",))
+    np.testing.assert_allclose(result.mean, 3 * np.arange(4), atol=0.5)
+
+
+def test_a_constant_component_is_named_by_a_criterion_that_inverts_the_scatter():
+    with pytest.raises(ValueError, match=r"constant: 'dose'.*ridge"):
+        ja.select(ja.two_sample(NAMED.assign(dose=1), NAMED.assign(dose=2)), "aicc")
+
+
 def test_a_constant_component_suits_a_ridge_criterion():
     constant = np.c_[Y[:, :3], np.full(len(Y), 0.1)]
     expected = [mean_score("ridge_identity", [constant], mask) for mask in MASKS]

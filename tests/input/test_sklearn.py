@@ -22,7 +22,7 @@ def test_scikit_learns_own_checks(kind):
 
 def test_the_regressor_is_least_squares_on_the_chosen_features():
     weights = np.arange(ROWS) % 3 + 1
-    fitted = SubsetRegressor("bic").fit(X, Y, weights=weights)
+    fitted = SubsetRegressor("bic", "forward").fit(X, Y, weights=weights)
     expected = LinearRegression().fit(X[:, [0, 2]], Y, sample_weight=weights)
     assert fitted.support_.tolist() == [True, False, True, False]
     np.testing.assert_allclose(fitted.coef_[:, [0, 2]], expected.coef_)
@@ -32,7 +32,7 @@ def test_the_regressor_is_least_squares_on_the_chosen_features():
 
 
 def test_names_pass_through_a_pipeline():
-    selector = SubsetSelector("bic", include=["noise"])
+    selector = SubsetSelector("bic", "forward", include=["noise"])
     pipeline = make_pipeline(StandardScaler(), selector).set_output(transform="pandas")
     assert list(pipeline.fit_transform(*frames())) == ["age", "mass", "noise"]
     assert selector.result_.selected == ("age", "mass", "noise")
@@ -44,7 +44,10 @@ def test_cross_validation_selects_within_each_fold():
         best = min(every_mask(4), key=lambda m, at=train: regression_score("bic", X[at], Y[at], m))
         fitted = LinearRegression().fit(X[train][:, best], Y[train])
         expected.append(fitted.score(X[test][:, best], Y[test]))
-    for model in SubsetRegressor("bic"), make_pipeline(SubsetSelector("bic"), LinearRegression()):
+    for model in (
+        SubsetRegressor("bic", "forward"),
+        make_pipeline(SubsetSelector("bic", "forward"), LinearRegression()),
+    ):
         np.testing.assert_allclose(cross_val_score(model, X, Y, cv=2), expected)
 
 
