@@ -104,9 +104,7 @@ class Scorer:
 
     def accurate(self, masks: Array, width: int) -> Array:
         """Scores of a few masks of up to `width` columns, from their residuals."""
-        steps = masks.sum(1).max() if masks.dtype == bool else None
-        one = functools.partial(score_residuals, self.criterion, self.problem, self.relative)
-        return jax.vmap(lambda mask: one(mask, width, steps))(masks)
+        return score_chunk(self.criterion, self.problem, self.relative, width, masks)
 
     def _widths(self, count: int) -> list[int]:
         """The sizes of matrix to compile for. Few candidates are not worth more than one."""
@@ -205,6 +203,20 @@ def score_residuals(
     ridge = criterion._ridge_for(problem)
     source = FAMILIES[problem.kind].residuals(problem, ridge, mask, width, steps)
     return score_source(criterion, problem, source, relative)
+
+
+def longest(masks: Array) -> Array | None:
+    """The `steps` of `score_residuals` for a chunk of masks."""
+    return masks.sum(1).max() if masks.dtype == bool else None
+
+
+def score_chunk(
+    criterion: "Criterion", problem: Problem, relative: bool, width: int, masks: Array
+) -> Array:
+    """`score_residuals` for each of a few masks."""
+    steps = longest(masks)
+    one = functools.partial(score_residuals, criterion, problem, relative)
+    return jax.vmap(lambda mask: one(mask, width, steps))(masks)
 
 
 def on_device(*trees: Any) -> tuple[Any, ...]:

@@ -1,13 +1,24 @@
 """Scoring inside a user's own JAX program."""
 
+import functools
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
+from jax.custom_derivatives import SymbolicZero
 
-from jaxaic.criteria._scorer import Scorer, accurate_chunk, in_chunks, on_device, score_residuals
+from jaxaic.criteria._scorer import (
+    Scorer,
+    accurate_chunk,
+    in_chunks,
+    longest,
+    on_device,
+    score_chunk,
+    score_residuals,
+)
 from jaxaic.linalg._tracing import precise
 from jaxaic.problems import Problem
 
@@ -15,13 +26,16 @@ if TYPE_CHECKING:
     from jaxaic.criteria._criterion import Criterion
 
 
+def _by_residuals(criterion: "Criterion", problem: Problem, masks: Array) -> Array:
+    chunk = functools.partial(score_chunk, criterion, problem, False, problem.widest)
+    return in_chunks(chunk, accurate_chunk(problem, problem.widest), masks)
+
+
 @precise
 def _plain(criterion: "Criterion", problem: Problem, masks: Array) -> Array:
-    scorer = Scorer(criterion, problem)
     if masks.dtype == bool:
-        return scorer.stack(masks)
-    chunk = accurate_chunk(problem, problem.widest)
-    return in_chunks(lambda some: scorer.accurate(some, problem.widest), chunk, masks)
+        return Scorer(criterion, problem).stack(masks)
+    return _by_residuals(criterion, problem, masks)
 
 
 _values = custom_vmap(_plain)
@@ -38,37 +52,48 @@ def _batch(size: int, batched: list[Any], *arguments: Any) -> tuple[Array, bool]
     return _values(criterion, problem, stack).reshape(size, -1), True
 
 
-def _differentiable(criterion: "Criterion", problem: Problem, masks: Array, valid: Array) -> Array:
-    @jax.checkpoint
-    def chunk(masks: Array, valid: Array) -> Array:
-        steps = masks.sum(1).max() if masks.dtype == bool else None
-
-        def one(mask: Array, valid: Array) -> Array:
-            # An invalid candidate's derivatives are NaN. Cut them off before they are summed.
-            own_criterion, own_problem, mask = jax.tree.map(
-                lambda leaf: jnp.where(valid, leaf, lax.stop_gradient(leaf)),
-                (criterion, problem, mask),
-            )
-            score = score_residuals(own_criterion, own_problem, False, mask, problem.widest, steps)
-            return jnp.where(valid, score, 0)
-
-        return jax.vmap(one)(masks, valid)
-
-    return in_chunks(chunk, accurate_chunk(problem, problem.widest), masks, valid)
-
-
 @jax.custom_jvp
 def _scores(criterion: "Criterion", problem: Problem, masks: Array) -> Array:
     return _values(criterion, problem, masks)
 
 
-@_scores.defjvp
+@functools.partial(_scores.defjvp, symbolic_zeros=True)
 @precise
 def _scores_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    """Values come from the quick route, and derivatives from the residuals."""
-    scores = _scores(*primals)
+    """Derivatives pass through the residuals, so the quick route is not compiled for them."""
+    scores = _by_residuals(*primals)
     valid = jnp.isfinite(scores)
-    return scores, jax.jvp(lambda *inputs: _differentiable(*inputs, valid), primals, tangents)[1]
+    # Inputs that stand still stay out of it: what candidates share of them is computed once.
+    moving = [not isinstance(tangent, SymbolicZero) for tangent in jax.tree.leaves(tangents)]
+    leaves, structure = jax.tree.flatten(primals)
+
+    def function(*moved: Array) -> Array:
+        given = iter(moved)
+        merged = [next(given) if flag else leaf for flag, leaf in zip(moving, leaves, strict=True)]
+        return _valid_only(structure.unflatten(merged), structure.unflatten(moving), valid)
+
+    point, direction = (list(compress(jax.tree.leaves(t), moving)) for t in (primals, tangents))
+    return scores, jax.jvp(function, point, direction)[1]
+
+
+def _valid_only(inputs: tuple[Any, ...], moving: tuple[Any, ...], valid: Array) -> Array:
+    """The valid candidates' scores and 0 for the others, whose NaN derivatives are cut off."""
+    criterion, problem, masks = inputs
+
+    def one(mask: Array, valid: Array, steps: Array | None) -> Array:
+        def cut(leaf: Array, moves: bool) -> Array:
+            return jnp.where(valid, leaf, lax.stop_gradient(leaf)) if moves else leaf
+
+        own_criterion, own_problem, mask = jax.tree.map(cut, (criterion, problem, mask), moving)
+        score = score_residuals(own_criterion, own_problem, False, mask, problem.widest, steps)
+        return jnp.where(valid, score, 0)
+
+    def chunk(masks: Array, valid: Array) -> Array:
+        return jax.vmap(one, (0, 0, None))(masks, valid, longest(masks))
+
+    size = accurate_chunk(problem, problem.widest)
+    # Recomputing each chunk on the way back keeps memory bounded.
+    return in_chunks(jax.checkpoint(chunk) if len(masks) > size else chunk, size, masks, valid)
 
 
 @jax.jit

@@ -2,7 +2,11 @@
 
 That layout lets every step vectorise across the stack. Batched LAPACK is avoided on purpose: in
 jax 0.10, two such calls in flight can take all of the CPU thread pool and wait for each other.
+
+Kernels are jitted so that JAX traces, batches and differentiates each one once for all callers.
 """
+
+import functools
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +25,7 @@ def schur(matrices: Array) -> Array:
     return matrices[1:, 1:] - column[:, None] * (column / matrices[0, 0])
 
 
+@jax.jit
 def pivots(matrices: Array) -> Array:
     """The pivots `[w, B]` of symmetric `[w, w, B]` matrices, eliminated in order."""
 
@@ -41,6 +46,7 @@ def pivots(matrices: Array) -> Array:
     return jnp.concatenate(found)
 
 
+@jax.jit
 def sweep(matrices: Array) -> tuple[Array, Array]:
     """The pivots `[w, B]` and inverses `[w, w, B]` of positive definite matrices."""
 
@@ -77,6 +83,7 @@ def _join_stacks(size: int, _: list[bool], matrices: Array) -> tuple[tuple, tupl
     return (logs.reshape(size, -1), inverses), (True, True)
 
 
+@functools.partial(jax.jit, static_argnums=1)
 def _invert(matrix: Array, definite: bool = True) -> tuple[Array, Array]:
     """The log determinant and the inverse of one matrix; NaN or infinite if it is singular.
 

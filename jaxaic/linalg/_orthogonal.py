@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
@@ -22,6 +23,7 @@ class Basis(NamedTuple):
         return ~jnp.all(jnp.sum((self.whitener * tolerance[:, None]) ** 2, axis=1) < 1)
 
 
+@jax.jit
 def orthonormalise(columns: Array, used: Array | None = None, steps: Array | None = None) -> Basis:
     """Gram-Schmidt with a second pass, which is as accurate as Householder QR.
 
