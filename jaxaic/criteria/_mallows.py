@@ -12,7 +12,7 @@ def cp(s: RegressionStatistics) -> Score:
 def mcp(s: RegressionStatistics) -> Score:
     spare = s.n - s.K - s.p - 1
     varying = spare * (s.whitened_trace - s.p) + 2 * s.k * s.p
-    return Score(varying, spare * s.p + s.p * (s.p + 1), valid=spare > 0)
+    return Score(varying, spare * s.p + s.p * (s.p + 1.0), valid=spare > 0)
 
 
 def ridge_cp(s: RegressionStatistics) -> Score:

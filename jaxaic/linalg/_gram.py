@@ -5,6 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxaic.linalg._tracing import vary_together
+
 _LARGEST_TABLE = 1024
 
 
@@ -32,6 +34,7 @@ class Gram(NamedTuple):
     def of(cls, rows: Array, weights: Array | float = 1.0, shift: Array | float = 0.0) -> "Gram":
         weights = jnp.broadcast_to(jnp.asarray(weights, rows.dtype), rows.shape[1:])
         shift = jnp.asarray(shift, rows.dtype)
+        rows, weights, shift = vary_together((rows, weights, shift))
         table = None
         if len(rows) <= _LARGEST_TABLE:
             table = (rows * weights) @ rows.T + shift * jnp.eye(len(rows), dtype=rows.dtype)

@@ -8,6 +8,8 @@ import numpy as np
 import scipy.linalg
 from jax import Array, lax
 
+from jaxaic.linalg._tracing import vary_together
+
 
 class Basis(NamedTuple):
     """`q = columns @ whitener` has orthonormal columns; unused slots are zero in both."""
@@ -53,10 +55,11 @@ def orthonormalise(columns: Array, used: Array | None = None, steps: Array | Non
             return extend(basis, *inputs), None
         return lax.cond(inputs[0] < steps, extend, lambda basis, *_: basis, basis, *inputs), None
 
-    shapes = columns.T.shape, (width, width), ()
-    empty = Basis(*(jnp.zeros_like(columns, shape=shape) for shape in shapes))
     used = jnp.ones(width, bool) if used is None else used
-    (q, whitener, log_det), _ = lax.scan(step, empty, (jnp.arange(width), columns.T, used))
+    inputs = vary_together((jnp.arange(width), columns.T, used))
+    shapes = columns.T.shape, (width, width), ()
+    empty = Basis(*(jnp.zeros_like(inputs[1], shape=shape) for shape in shapes))
+    (q, whitener, log_det), _ = lax.scan(step, empty, inputs)
     return Basis(q.T, whitener.T, log_det)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
@@ -14,6 +15,11 @@ def rounding_of(data: Any) -> float:
     """The relative error to allow in a stored value and in what is computed from it."""
     stored = np.finfo(data.dtype).eps if np.issubdtype(data.dtype, np.floating) else 0.0
     return max(4 * float(stored), 64 * float(np.finfo(float).eps))
+
+
+def working_dtype(*arrays: Any) -> Any:
+    """The dtype in which traced data are reduced. Half precision cannot hold a factorisation."""
+    return jnp.promote_types(jnp.result_type(float, *arrays), jnp.float32)
 
 
 def centre(xp: Any, data: Any, weights: Any) -> tuple[Any, Any]:

@@ -20,6 +20,7 @@ from jaxaic.problems._columns import (
     regular_inverse,
     rounding_of,
     unit_columns,
+    working_dtype,
 )
 
 
@@ -142,7 +143,7 @@ def _reduce(xp: Any, samples: Sequence[Any], basis: Any, rounding: tuple[float, 
 @functools.partial(jax.jit, static_argnums=2)
 @precise
 def _reduce_traced(samples: Sequence[Any], basis: Any, rounding: tuple[float, float]) -> Means:
-    dtype = jnp.result_type(float, *samples)
+    dtype = working_dtype(*samples)
     samples, basis = vary_together(jax.tree.map(lambda a: a.astype(dtype), (samples, basis)))
     computed = rounding_of(samples[0])
     return _reduce(jnp, samples, basis, (max(rounding[0], computed), max(rounding[1], computed)))

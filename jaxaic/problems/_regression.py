@@ -20,6 +20,7 @@ from jaxaic.problems._columns import (
     regular_inverse,
     rounding_of,
     unit_columns,
+    working_dtype,
 )
 
 
@@ -206,7 +207,7 @@ def _reduce(
 def _reduce_traced(
     arrays: tuple[Any, ...], intercept: bool, rounding: tuple[float, float]
 ) -> Regression:
-    dtype = jnp.result_type(float, arrays[0], arrays[1])
+    dtype = working_dtype(arrays[0], arrays[1])
     arrays = vary_together(jax.tree.map(lambda array: array.astype(dtype), arrays))
     computed = rounding_of(arrays[0])
     return _reduce(jnp, arrays, intercept, (max(rounding[0], computed), max(rounding[1], computed)))
