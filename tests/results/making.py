@@ -26,7 +26,7 @@ def listed(problem, masks, scores=None, criterion=ja.criteria.aicc, **options):
     """A result that lists `masks` as they are."""
     masks = np.array(masks, bool, ndmin=2)
     scores = np.arange(len(masks), dtype=float) if scores is None else np.array(scores, float)
-    space = options.pop("space", Space.whole(problem.columns))
+    space = options.pop("space", Space.whole(problem))
     automatic = frozenset(options.pop("automatic", ()))
     first = np.unique(space.terms(masks).sum(axis=1), return_index=True)[1]
     fields = {"search": "forward", "size_masks": masks[first], "size_scores": scores[first]}

@@ -1,10 +1,12 @@
 """Coefficients, predictions and standard errors."""
 
+import pickle
 import tracemalloc
 from fractions import Fraction
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -190,10 +192,23 @@ def test_a_wide_mean_needs_no_square_matrix():
     assert peak < 50e6
 
 
+def test_a_formula_with_a_factor_predicts_new_rows_after_pickling():
+    X, Y = sample()
+    frame = pd.DataFrame({"x": X[:, 0], "soil": [*"abc"] * 10, "u": Y[:, 0], "v": Y[:, 1]})
+    result = listed(ja.regression("u + v ~ soil * x", frame), np.ones(5))
+    result = pickle.loads(pickle.dumps(result))
+    rows = frame.soil == "c"
+    lines = np.polynomial.polynomial.polyfit(X[rows, 0], Y[rows], 1)
+    new = pd.DataFrame({"soil": ["c", "c"], "x": [0.0, 1.0]})
+    assert_allclose(result.predict(new), [lines[0], lines.sum(axis=0)])
+    assert result.selected == ("soil", "x", "soil:x")
+    assert list(result.coefficient_table().to_frame()["response"]) == ["u"] * 6 + ["v"] * 6
+
+
 def test_mistakes_are_explained():
     X, Y = sample()
     regression, means = listed(ja.regression(X, Y), MASK), listed(ja.mean_vector(X), MASK)
-    with pytest.raises(ValueError, match="5"):
+    with pytest.raises(ValueError, match="had 5 columns"):
         regression.predict(X[:, MASK])
     with pytest.raises(AttributeError, match="A regression has coefficients"):
         _ = regression.mean

@@ -73,8 +73,6 @@ def account(result: "Result") -> Iterator[str]:
     pruned = f" and pruned {counted(result.pruned, 'candidate')}" if result.pruned else ""
     yield f"Scored {counted(result.scored, 'candidate')}{pruned}."
     yield _proof(result)
-    if result.deltas[0] > 0:
-        yield f"The first row is the choice of {result.search}, which is not the lowest score."
     if result.exact_fit:
         yield (
             "Exact fit: a response, or a combination of responses, has no residual. The smallest "

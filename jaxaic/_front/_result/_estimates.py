@@ -43,11 +43,6 @@ class Estimates:
         """Predict `float[m, p]` from new predictors, given and coded as the problem's own were."""
         problem, fit = self._regression("predict"), self._fit
         design = design_for(problem, X)
-        if design.ndim != 2 or design.shape[1] != problem.columns:
-            raise ValueError(
-                f"X must have all {problem.columns} columns of the problem, also those left out, "
-                f"but its shape is {design.shape}. One row has shape (1, {problem.columns})."
-            )
         # Going through the intercept would lose the digits of data that are far from zero.
         centred = design[:, fit.columns] - on_host(problem.x_mean)[fit.columns]
         return on_host(problem.y_mean) + centred @ fit.values

@@ -32,16 +32,11 @@ def on_host(array: Any) -> np.ndarray:
     return np.asarray(array, float)
 
 
-def _solve(triangle: np.ndarray, right: np.ndarray) -> np.ndarray:
-    # Older SciPy refuses empty systems, which the null model has.
-    return solve_triangular(triangle, right) if len(triangle) else right
-
-
 def _least_squares(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The coefficients, the residuals, and a matrix T with (x'x)⁻¹ = TT'."""
     q, triangle = np.linalg.qr(x)
     along = q.T @ y
-    return _solve(triangle, along), y - q @ along, _solve(triangle, np.eye(len(triangle)))
+    return np.linalg.solve(triangle, along), y - q @ along, np.linalg.inv(triangle)
 
 
 def _fit_regression(problem: Regression, columns: np.ndarray) -> Fit:
@@ -50,7 +45,7 @@ def _fit_regression(problem: Regression, columns: np.ndarray) -> Fit:
     freedom = float(problem.n) - len(columns) - problem.intercept
     noise = np.sum(residuals**2, axis=0) * y_scale**2 / (freedom if freedom > 0 else np.nan)
     root = root / x_scale
-    total_weight = float(getattr(problem, "total_weight", np.nan))
+    total_weight = np.nan  # The reduced problem does not keep the sum of its rows' weights.
     origin_leverage = 1 / total_weight + np.sum((on_host(problem.x_mean)[columns] @ root) ** 2)
     return Fit(
         columns,

@@ -63,15 +63,17 @@ def terms_text(terms: Sequence[Hashable], room: int = _CELL) -> str:
     return listing([name_of(term) for term in terms], room) or _NO_TERMS
 
 
-def _change_text(model: Model, reference: Model, row: int) -> str:
-    """A model's terms, as changes to an earlier row where that is much shorter."""
-    names = [name_of(term) for term in model.terms]
-    own, others = set(model.terms), set(reference.terms)
-    changes = [f"+{name_of(term)}" for term in model.terms if term not in others]
-    changes += [f"-{name_of(term)}" for term in reference.terms if term not in own]
-    if len(", ".join(names)) <= _CELL // 2 or not 0 < len(changes) < len(names):
-        return terms_text(model.terms)
-    return f"[{row}] {listing(changes, _CELL, ' ')}"
+def change_text(
+    terms: Sequence[Hashable], reference: Sequence[Hashable], row: int, room: int = _CELL
+) -> str:
+    """A long list of terms as its changes to the one in `row`, if those are fewer."""
+    names = [name_of(term) for term in terms]
+    own, others = set(terms), set(reference)
+    changes = [f"+{name_of(term)}" for term in terms if term not in others]
+    changes += [f"-{name_of(term)}" for term in reference if term not in own]
+    if len(", ".join(names)) <= room // 2 or not 0 < len(changes) < len(names):
+        return terms_text(terms, room)
+    return f"[{row}] {listing(changes, room, ' ')}"
 
 
 class Models(Shown, Sequence[Model]):
@@ -113,7 +115,7 @@ class Models(Shown, Sequence[Model]):
             rows.append(
                 [
                     f"[{at}]",
-                    _change_text(model, self[reference], reference),
+                    change_text(model.terms, self[reference].terms, reference),
                     str(model.parameters),
                     "exact fit" if model.score == -np.inf else f"{model.score:.3f}",
                     f"{model.delta:.3f}",
@@ -136,11 +138,10 @@ class ConfidenceSet(Models):
     """
 
     def __init__(self, listed: Sequence[Model], level: float, over: str) -> None:
-        ranked = sorted(listed, key=lambda model: -model.weight)
-        sums = np.cumsum([model.weight for model in ranked])
+        sums = np.cumsum([model.weight for model in listed])
         # Weights that sum to 1 may round to a little less.
         short = sums < level - 1e-9
-        super().__init__(ranked[: short.sum() + 1])
+        super().__init__(listed[: int(short.sum()) + 1])
         self.level, self.weight, self.reached = level, float(sums[len(self) - 1]), not short[-1]
         self._over = over
 

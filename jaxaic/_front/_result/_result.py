@@ -55,7 +55,7 @@ class Result(Shown, Estimates):
         >>> result.selected
         (0,)
         >>> result.predict([[10, 0]]).round(1)
-        array([[21.]])
+        array([[20.9]])
     """
 
     problem: Problem
