@@ -4,6 +4,15 @@ Each function but `overview` draws on the matplotlib axes `ax`, or on a new figu
 the axes.
 """
 
+from jaxaic.plot._frequencies import frequencies
+from jaxaic.plot._risk import score_against_risk
 from jaxaic.plot._selection import importance, inclusion_map, overview, score_by_size
 
-__all__ = ["importance", "inclusion_map", "overview", "score_by_size"]
+__all__ = [
+    "frequencies",
+    "importance",
+    "inclusion_map",
+    "overview",
+    "score_against_risk",
+    "score_by_size",
+]

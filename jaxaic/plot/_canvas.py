@@ -1,6 +1,7 @@
 """What the pictures share: figures sized to their rows, and names that stay text."""
 
 from collections.abc import Sequence
+from types import UnionType
 from typing import TYPE_CHECKING, Any
 
 from jaxaic._front._extras import require
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 # Without these, matplotlib reads a name with dollar signs or underscores as TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+MOST_ROWS = 30
 
 
 def new_figure(width: float, height: float) -> "Figure":
@@ -23,14 +25,14 @@ def height_for(rows: float) -> float:
     return max(2.8, 1.3 + 0.19 * rows)
 
 
-def axes_for(ax: "Axes | None", names: Sequence[str] = (), lines_each: float = 1) -> "Axes":
+def axes_for(ax: "Axes | None", names: Sequence[str] = ()) -> "Axes":
     """`ax`, or new axes with room for a labelled row for each name."""
     if ax is not None:
         return ax
     if not names:
-        return new_figure(6.4, 4).add_subplot()
+        return new_figure(8, 4.5).add_subplot()
     width = 5.5 + 0.075 * max(map(len, names))
-    return new_figure(width, height_for(len(names) * lines_each)).add_subplot()
+    return new_figure(width, height_for(len(names))).add_subplot()
 
 
 def label_rows(ax: "Axes", names: Sequence[str]) -> None:
@@ -44,6 +46,14 @@ def title(ax: "Axes", text: str) -> None:
     ax.set_title(text, fontsize="medium", **LITERAL)
 
 
+def legend(ax: "Axes", handles: Sequence[Any], names: Sequence[str]) -> None:
+    """A legend beside the axes. Names are set late, or a leading underscore would hide one."""
+    blanks = [" "] * len(names)
+    box = ax.legend(handles, blanks, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set(text=name, **LITERAL)
+
+
 def unshown(count: int, noun: str) -> str:
     """The end of a title, if rows were left out."""
     return f"\n({counted(count, noun)} not shown)" if count > 0 else ""
@@ -54,6 +64,6 @@ def check_count(most: int) -> None:
         raise ValueError(f"most must be at least 1, not {most}.")
 
 
-def check_type(value: Any, expected: type, source: str) -> None:
+def check_type(value: Any, expected: type | UnionType, source: str) -> None:
     if not isinstance(value, expected):
         raise TypeError(f"Expected what {source} returns, not {type(value).__name__}.")

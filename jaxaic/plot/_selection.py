@@ -10,6 +10,7 @@ from jaxaic._front._result._account import weighed_models
 from jaxaic._front._result._display import name_of
 from jaxaic.plot._canvas import (
     LITERAL,
+    MOST_ROWS,
     axes_for,
     check_count,
     check_type,
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_TERMS = 30
 _MOST_MODELS = 20
 
 
@@ -69,7 +69,7 @@ def _inclusion_rows(result: Result, most: int) -> tuple[list[str], np.ndarray, i
     return names[:most], has[:most], max(0, len(names) - most)
 
 
-def inclusion_map(result: Result, *, most: int = _MOST_TERMS, ax: "Axes | None" = None) -> "Axes":
+def inclusion_map(result: Result, *, most: int = MOST_ROWS, ax: "Axes | None" = None) -> "Axes":
     """Which terms each of the best 20 models has, with the most important terms on top.
 
     Beyond `most` rows, the terms that all these models have share one row, and then the least
@@ -94,7 +94,7 @@ def inclusion_map(result: Result, *, most: int = _MOST_TERMS, ax: "Axes | None" 
     return ax
 
 
-def importance(result: Result, *, most: int = _MOST_TERMS, ax: "Axes | None" = None) -> "Axes":
+def importance(result: Result, *, most: int = MOST_ROWS, ax: "Axes | None" = None) -> "Axes":
     """Each term's summed Akaike weight, in blue for the selected terms.
 
     Beyond `most` rows the least important are left out. Selected terms above 0.99 share one row
@@ -124,7 +124,7 @@ def importance(result: Result, *, most: int = _MOST_TERMS, ax: "Axes | None" = N
 def overview(result: Result) -> "Figure":
     """A figure with `score_by_size`, `inclusion_map` and `importance`."""
     check_type(result, Result, "jaxaic.select")
-    names = [name_of(term) for term in list(result.term_importance)[:_MOST_TERMS]]
+    names = [name_of(term) for term in list(result.term_importance)[:MOST_ROWS]]
     lower = height_for(len(names))
     figure = new_figure(10 + 0.14 * max(map(len, names), default=0), 2.8 + lower)
     grid = figure.add_gridspec(2, 2, height_ratios=[2.0, lower - 0.8])

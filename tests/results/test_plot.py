@@ -4,7 +4,6 @@ import itertools
 import subprocess
 import sys
 
-import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -14,15 +13,8 @@ import jaxaic as ja
 from jaxaic import plot
 from tests.results.making import crowded, exhaustive, listed, sample
 
-matplotlib.use("Agg")
 # As mathematics, the first would stop the drawing with an error.
 NAMES = [r"$\nonsense$", "_hidden", "cost_$", "a_b_c", "plain"]
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,101 @@
+"""How often columns and models were chosen, in a simulation or in resamples."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from jaxaic._front._result._display import name_of
+from jaxaic._front._result._models import change_text, terms_text
+from jaxaic._front._stability_result import Stability
+from jaxaic.plot._canvas import (
+    LITERAL,
+    MOST_ROWS,
+    axes_for,
+    check_count,
+    check_type,
+    label_rows,
+    title,
+    unshown,
+)
+from jaxaic.simulation import Simulation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def frequencies(
+    study: Simulation | Stability,
+    by: Literal["term", "model"] = "term",
+    *,
+    most: int = MOST_ROWS,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """How often each term, or each model, was chosen.
+
+    Args:
+        study: From `jaxaic.simulate`, which gives a grid with a column for each criterion; or from
+            `jaxaic.stability`, which gives bars, in blue for the choice on all the rows.
+        by: What a row is. A simulation's terms are its columns.
+        most: The most rows. The least often chosen are left out.
+        ax: The axes to draw on.
+    """
+    check_type(study, Simulation | Stability, "jaxaic.simulate or jaxaic.stability")
+    check_count(most)
+    if by not in ("term", "model"):
+        raise ValueError(f'by must be "term" or "model", not {by!r}.')
+    if isinstance(study, Stability):
+        return _bars(study, by, most, ax)
+    return _grid(study, by, most, ax)
+
+
+def _names(labels: Sequence[Any], by: str) -> list[str]:
+    if by == "term":
+        return [name_of(label) for label in labels]
+    names = [", ".join(map(name_of, model)) for model in labels]
+    if max(map(len, names), default=0) <= 50:
+        return [terms_text(model, 50) for model in labels]
+    # Shortened lists would look alike, so the others are told from the first by their changes.
+    first, *others = labels
+    return [f"[0] {terms_text(first, 40)}", *(change_text(one, first, 0, 50) for one in others)]
+
+
+def _bars(study: Stability, by: str, most: int, ax: "Axes | None") -> "Axes":
+    shares: dict[Any, float]
+    if by == "term":
+        shares, selected = study.term_inclusion, set(study.result.selected)
+    else:
+        shares = dict(zip(study.models, study.frequency, strict=True))
+        selected = {study.result.selected}
+    shown = list(shares)[:most]
+    names = _names(shown, by)
+    ax = axes_for(ax, names)
+    for row, label in enumerate(shown):
+        ax.barh(row, shares[label], color="C0" if label in selected else "0.7")
+    label_rows(ax, names)
+    ax.set_xlim(0, 1)
+    ax.set_xlabel(f"share of {study.resamples:,} resamples")
+    title(ax, f"How often chosen (blue: the choice on all rows){unshown(len(shares) - most, by)}")
+    return ax
+
+
+def _grid(study: Simulation, by: str, most: int, ax: "Axes | None") -> "Axes":
+    labels, shares = (
+        (study.columns, study.inclusion) if by == "term" else (study.models, study.frequency)
+    )
+    shown = np.sort(np.argsort(-shares.max(axis=0), kind="stable")[:most]).tolist()
+    names, shares = _names([labels[at] for at in shown], by), shares.T[shown]
+    ax = axes_for(ax, names)
+    if names:
+        edges = (np.arange(count + 1) - 0.5 for count in shares.shape[::-1])
+        ax.pcolormesh(*edges, shares, cmap="Blues", vmin=0, vmax=1, ec="white", lw=1)
+    for (row, column), share in np.ndenumerate(shares):
+        colour = "white" if share > 0.6 else "black"
+        ax.text(column, row, f"{share:.2f}", ha="center", va="center", color=colour, size="small")
+    label_rows(ax, names)
+    criteria = [name_of(name, 24) for name in study.criteria]
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(criteria) > 3 else {}
+    ax.set_xticks(range(len(criteria)), criteria, **slant, **LITERAL)
+    share_of = f"Share of {study.replicates:,} replicates that chose each {by}"
+    title(ax, share_of + unshown(len(labels) - most, by))
+    return ax
