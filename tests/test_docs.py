@@ -1,0 +1,68 @@
+"""The manual's examples run, and its reference is current."""
+
+import doctest
+import importlib
+import re
+import runpy
+import textwrap
+from pathlib import Path
+
+import jax
+import matplotlib
+import pytest
+from matplotlib import pyplot
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SOURCES = sorted((ROOT / "jaxaic").rglob("*.py"))
+BLOCK = re.compile(r"^( *)```python *\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
+
+
+def having(text, paths):
+    paths = [path for path in paths if text in path.read_text(encoding="utf-8")]
+    return [pytest.param(path, id=path.relative_to(ROOT).as_posix()) for path in paths]
+
+
+@pytest.fixture(autouse=True)
+def as_a_new_user(x64, tmp_path, monkeypatch):
+    """An empty folder, JAX's default precision and no display."""
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("Agg")
+    with jax.enable_x64(False):
+        yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("page", having("```python", PAGES))
+def test_the_examples_of_a_page_run(page):
+    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    blocks = list(BLOCK.finditer(text))
+    assert len(blocks) == text.count("```python"), "a block is not closed"
+    for block in blocks:
+        # The padding makes a traceback name the page's own line.
+        padding = "\n" * text.count("\n", 0, block.start(2))
+        exec(compile(padding + textwrap.dedent(block[2]), str(page), "exec"), namespace)
+
+
+@pytest.mark.parametrize("source", having(">>> ", SOURCES))
+def test_the_examples_in_docstrings_hold(source):
+    name = ".".join(source.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    module = importlib.import_module(name)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    outcomes = [runner.run(test) for test in doctest.DocTestFinder().find(module, name)]
+    written = source.read_text(encoding="utf-8").count(">>> ")
+    assert sum(outcome.attempted for outcome in outcomes) >= written, "an example was passed over"
+    assert sum(outcome.failed for outcome in outcomes) == 0
+
+
+@pytest.mark.parametrize("page", having("](", PAGES))
+def test_links_between_pages_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`.*?`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    targets = re.findall(r"\]\((?!\w+:)([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_reference_is_current():
+    script = runpy.run_path(str(ROOT / "docs" / "make_api.py"))
+    current = script["PAGE"].read_text(encoding="utf-8") == script["page"]()
+    assert current, "docs/api.md is stale: run python docs/make_api.py"
