@@ -17,6 +17,7 @@ class Summary(NamedTuple):
     total: Any  # Σ exp((least - score) / 2); not finite if the host must look at the block
     importance: Any  # that sum over the candidates with each term
     least_by_size: Any  # the lowest score with each number of terms
+    count: Any  # the candidates that the space allows
 
 
 class Batch(NamedTuple):
@@ -30,6 +31,16 @@ def weights_of(xp: Any, scores: Any) -> tuple[Any, Any]:
     """The lowest score, and the Akaike weights that give it 1."""
     least = scores.min()
     return least, xp.exp((xp.where(least < xp.inf, least, 0) - scores) / 2)
+
+
+def ruled_out(outside: Array, cut_rows: Array, broken: Array) -> tuple[Array, Array]:
+    """Which places of a block to skip, given the cuts `[C, B]` that they break; and its count.
+
+    A candidate with dependent columns is skipped but counted, so that counts do not depend on
+    when its cut was learned.
+    """
+    breaks_marginality = (broken & (cut_rows < 0).any(1, keepdims=True)).any(0)
+    return outside | broken.any(0), jnp.sum(~(outside | breaks_marginality), dtype=jnp.int32)
 
 
 def run_blocks(block: Callable[[Array], tuple[Summary, Array]], count: Array, most: int) -> Batch:
@@ -68,10 +79,6 @@ class Enumeration(ABC):
     @abstractmethod
     def terms(self, block: int, positions: np.ndarray) -> np.ndarray:
         """The masks at some positions of a block."""
-
-    @abstractmethod
-    def count(self, blocks: int) -> int:
-        """How many candidates the first `blocks` blocks hold."""
 
 
 def dealt(start: int, end: int, lanes: int, most: int) -> list[range]:

@@ -79,7 +79,7 @@ class Proof:
             within = np.flatnonzero((levels <= limits) & (limits > -np.inf))
             if not len(within):
                 return
-            order = within[np.argsort((levels - limits)[within], kind="stable")]
+            order = within[np.argsort(levels[within] - limits[within], kind="stable")]
             columns = self._columns(masks[order[:batch]])
             terms = job.space.terms(columns)
             terms = terms[job.space.allows(terms) & (job.space.columns(terms) == columns).all(1)]
@@ -230,12 +230,9 @@ class BranchAndBound(Search):
     resumable: ClassVar[bool] = True
 
     def _run(self, job: Job) -> Outcome:
-        bound = declared_bound(job) if job.problem.columns else None
-        if not job.problem.columns:
-            nothing = job.space.include[None]
-            job.board.offer(nothing, job.verify(nothing))
-            return job.outcome(self.name, proven=True, scored=1, gap=0.0)
-        if bound is None:
+        if job.space.count() == 1:
+            return job.only_candidate(self.name)
+        if (bound := declared_bound(job)) is None:
             declares = (
                 "declares no bound"
                 if not job.criterion.bound

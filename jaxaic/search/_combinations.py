@@ -17,7 +17,15 @@ from jaxaic._devices import for_backend
 from jaxaic.criteria._scorer import Scorer, accurate_chunk, in_chunks
 from jaxaic.linalg._subsets import Listed, listed
 from jaxaic.linalg._tracing import precise
-from jaxaic.search._blocks import Batch, Enumeration, Summary, dealt, run_blocks, weights_of
+from jaxaic.search._blocks import (
+    Batch,
+    Enumeration,
+    Summary,
+    dealt,
+    ruled_out,
+    run_blocks,
+    weights_of,
+)
 from jaxaic.search._job import Job
 
 _BLOCKS_IN_A_CALL = 512
@@ -77,15 +85,14 @@ def _kernel(relative: bool, slots: int, width: int, length: int, shared: Any, sh
     def block(index: Array) -> tuple[Summary, Array]:
         offsets = index * length + jnp.arange(length, dtype=jnp.int32)
         chosen = free[_unrank(jnp.minimum(offsets, candidates - 1), tables, size)]
-        out = offsets >= candidates
-        if len(cut_rows):
-            totals = jnp.where(used[..., None], cut_rows.T[chosen], 0).sum(0)
-            out |= (totals >= cut_bounds - cut_rows @ space.include).any(1)
+        totals = jnp.where(used, cut_rows[:, chosen], 0).sum(1)
+        broken = totals >= (cut_bounds - cut_rows @ space.include)[:, None]
+        out, count = ruled_out(offsets >= candidates, cut_rows, broken)
         scores = jnp.where(out, jnp.inf, in_chunks(score, chunk, chosen.T, used.T))
         least, weights = weights_of(jnp, scores)
         importance = (weights.sum() * space.include).at[chosen].add(jnp.where(used, weights, 0))
         by_size = jnp.full(terms + 1, jnp.inf).at[size + len(included)].set(least)
-        return Summary(least, weights.sum(), importance, by_size), scores
+        return Summary(least, weights.sum(), importance, by_size, count), scores
 
     return run_blocks(block, count, _BLOCKS_IN_A_CALL)
 
@@ -170,7 +177,3 @@ class Combinations(Enumeration):
         subsets = self._subsets(self._size(block), self._rank(block) + positions.astype(np.int64))
         masks[np.arange(len(positions)), self.free[subsets]] = True
         return masks
-
-    def count(self, blocks: int) -> int:
-        size = self._size(blocks)
-        return sum(self.counts[:size]) + (self._rank(blocks) if blocks < self.blocks else 0)

@@ -18,9 +18,16 @@ from jaxaic.linalg._elimination import schur
 from jaxaic.linalg._gram import Gram
 from jaxaic.linalg._subsets import Subsets, checked
 from jaxaic.linalg._tracing import precise
-from jaxaic.search._blocks import Batch, Enumeration, Summary, dealt, run_blocks, weights_of
+from jaxaic.search._blocks import (
+    Batch,
+    Enumeration,
+    Summary,
+    dealt,
+    ruled_out,
+    run_blocks,
+    weights_of,
+)
 from jaxaic.search._job import Job
-from jaxaic.search._space import count_subsets
 
 _BLOCKS_IN_A_CALL = 512
 _TAIL_TERMS = {"cpu": 14, "accelerator": 20}
@@ -77,8 +84,8 @@ class Tree(Subsets):
         return logs
 
 
-def _summarise(scores: Array, bits: int) -> Summary:
-    """Importance and sizes refer to the tail alone."""
+def _summarise(scores: Array, bits: int) -> tuple[Array, ...]:
+    """A `Summary` but for its count, whose importance and sizes refer to the tail alone."""
     low, high = _bits(bits // 2), _bits(bits - bits // 2)
     least, weights = weights_of(jnp, scores)
     weights = weights.reshape(len(high), len(low))
@@ -90,7 +97,7 @@ def _summarise(scores: Array, bits: int) -> Summary:
     by_size = jnp.stack([table[sizes == size].min(0) for size in range(sizes.max() + 1)])
     sizes = np.arange(len(by_size))[:, None] + low.sum(1)
     wanted = sizes == np.arange(bits + 1)[:, None, None]
-    return Summary(least, by_low.sum(), importance, jnp.where(wanted, by_size, jnp.inf).min((1, 2)))
+    return (least, by_low.sum(), importance, jnp.where(wanted, by_size, jnp.inf).min((1, 2)))
 
 
 @precise
@@ -104,16 +111,15 @@ def _kernel(relative: bool, widths: tuple[int, ...], shared: Any, share: Any) ->
     def block(index: Array) -> tuple[Summary, Array]:
         head = heads[index]
         chosen = space.columns(head)[order[: len(order) - sum(widths)]]
-        out = tail_sizes > space.max_size - head.sum()
-        if len(cut_rows):
-            out |= (tail_cuts >= (cut_bounds - cut_rows @ head)[:, None]).any(0)
+        broken = tail_cuts >= (cut_bounds - cut_rows @ head)[:, None]
+        out, count = ruled_out(tail_sizes > space.max_size - head.sum(), cut_rows, broken)
         scores = jnp.where(out, jnp.inf, scorer.quick(Tree(order, chosen, widths)))
         least, total, importance, by_size = _summarise(scores, len(tail))
         importance = (total * head).at[tail].set(importance)
         by_size = (
             jnp.full(len(head) + 1, jnp.inf).at[head.sum() + jnp.arange(len(by_size))].set(by_size)
         )
-        return Summary(least, total, importance, by_size), scores
+        return Summary(least, total, importance, by_size, count), scores
 
     return run_blocks(block, count, len(heads))
 
@@ -157,12 +163,3 @@ class Doubling(Enumeration):
     def terms(self, block: int, positions: np.ndarray) -> np.ndarray:
         (head,) = self._with(self.head, np.array([block], np.int64), self.space.include)
         return self._with(self.tail, positions, head)
-
-    def count(self, blocks: int) -> int:
-        room, counted, above = self.space.max_size - int(self.space.include.sum()), 0, 0
-        # The numbers below `blocks` split into whole cubes, one for each of its set bits.
-        for bit in reversed(range(blocks.bit_length())):
-            if blocks >> bit & 1:
-                counted += count_subsets(bit + len(self.tail), room - above)
-                above += 1
-        return counted

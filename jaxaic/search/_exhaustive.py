@@ -30,6 +30,11 @@ def _costs(job: Job) -> tuple[float, float]:
     return by_size, 2**free * _DOUBLING_SECONDS if job.shares_grams and free < 50 else math.inf
 
 
+def _doubles(job: Job) -> bool:
+    by_size, by_doubling = _costs(job)
+    return by_doubling < by_size and job.space.count() > _FEW
+
+
 def seconds_for_all(job: Job) -> float:
     """A rough cost of an exhaustive search on one core."""
     return min(_costs(job)) if job.space.count() <= _MOST_CANDIDATES else math.inf
@@ -79,8 +84,8 @@ class _Sweep:
     def _scores(self, block: int) -> np.ndarray:
         return self.job.whole(self._run([range(block, block + 1)], together=False)[0].scores)
 
-    def _repair(self, block: int) -> Summary:
-        """Redo a block in which some score is in doubt."""
+    def _repair(self, block: int) -> tuple[float, float, Any]:
+        """Redo a block in which some score is in doubt, giving its least, total and importance."""
         scores = self._scores(block)
         positions = np.flatnonzero(scores != np.inf)
         scores, terms = scores[positions], self.order.terms(block, positions)
@@ -92,9 +97,9 @@ class _Sweep:
         self.job.board.offer(terms[settled], scores[settled])
         self.job.submit(terms[~settled], self.job.floor(scores[~settled]), by_size=True)
         if not np.isfinite(scores.min(initial=np.inf)):
-            return Summary(scores.min(initial=np.inf), 0.0, 0.0, np.inf)
+            return scores.min(initial=np.inf), 0.0, 0.0
         least, weights = weights_of(np, scores)
-        return Summary(least, weights.sum(), weights @ terms, np.inf)
+        return least, weights.sum(), weights @ terms
 
     def _inspect(self, blocks: range, summaries: Summary) -> None:
         """Send the leaderboard every candidate that could change it."""
@@ -127,8 +132,8 @@ class _Sweep:
         )
         done, cuts = len(found.least), len(self.cuts)
         for at in np.flatnonzero(~np.isfinite(found.total)):
-            for field, value in zip(found, self._repair(start + int(at)), strict=True):
-                field[at] = value
+            found.least[at], found.total[at], found.importance[at] = self._repair(start + int(at))
+            found.least_by_size[at] = np.inf  # The leaderboard has seen this block.
             # With a new cut, the device can do the later blocks itself.
             if job.clock.expired() or len(self.cuts) > cuts:
                 done = at + 1
@@ -136,6 +141,7 @@ class _Sweep:
         found = jax.tree.map(lambda leaf: leaf[:done], found)
         self._inspect(range(start, start + done), found)
         self.sums.add(found)
+        job.scored += int(found.count.sum())
         return start + int(done)
 
 
@@ -151,9 +157,9 @@ class Exhaustive(Search):
 
     def _run(self, job: Job) -> Outcome:
         _refuse_if_endless(job)
-        by_size, by_doubling = _costs(job)
-        doubling = by_doubling < by_size and job.space.count() > _FEW
-        order = Doubling(job) if doubling else Combinations(job)
+        if job.space.count() == 1:
+            return job.only_candidate(self.name)
+        order = Doubling(job) if _doubles(job) else Combinations(job)
         sweep, checkpoint, done = _Sweep(job, order), Checkpoint(job, self.name), 0
         sums, layout = sweep.sums, f"{type(order).__name__} {order.block_length}"
         if (saved := checkpoint.load()) is not None:
@@ -167,7 +173,6 @@ class Exhaustive(Search):
 
         while done < order.blocks:
             done = sweep.round(done)
-            job.scored = order.count(done)
             checkpoint.save(state)
             job.report(done / order.blocks)
             if done < order.blocks and job.clock.expired():

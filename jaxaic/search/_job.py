@@ -19,7 +19,7 @@ from jaxaic.problems import Problem, Regression
 from jaxaic.problems._families import FAMILIES
 from jaxaic.search._clock import Clock
 from jaxaic.search._leaderboard import Leaderboard
-from jaxaic.search._outcome import Outcome
+from jaxaic.search._outcome import Outcome, Totals
 from jaxaic.search._space import Space
 
 # Called with the share of the work that is done.
@@ -137,6 +137,14 @@ class Job:
                 now[np.unique(sizes[waiting], return_index=True)[1]] = True
             board.offer(terms[waiting[now]], self.verify(terms[waiting[now]]))
             waiting, batch = waiting[~now], 2 * batch
+
+    def only_candidate(self, search: str) -> Outcome:
+        """The outcome where the constraints leave no choice."""
+        terms = self.space.include[None]
+        (score,) = scores = self.verify(terms)
+        self.board.offer(terms, scores)
+        totals = Totals(score, 1.0 * self.space.columns(terms[0])) if np.isfinite(score) else None
+        return self.outcome(search, proven=True, scored=1, totals=totals)
 
     def outcome(self, search: str, **fields: Any) -> Outcome:
         """The leaderboard as it stands."""

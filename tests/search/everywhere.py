@@ -1,0 +1,45 @@
+"""Run scoring, both exact searches and a simulation, and print what they give as JSON.
+
+With arguments (coordinator, process number, folder), it is one of two hosts.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+
+
+def answers(folder, impatient=False):
+    import jaxaic as ja
+    from tests.search.test_stopping import long_problem
+
+    problem = long_problem("exhaustive")
+    masks = np.random.default_rng(0).random((3001, problem.columns)) < 0.3
+    found = {"stack": ja.criteria.aic(problem, masks, devices=jax.devices())}
+    for search in "exhaustive", "branch_and_bound":
+        problem, path = long_problem(search), Path(folder) / search
+        # Only one host runs out of time, and the other must stop with it.
+        stopped = ja.select(
+            problem, "aic", search, time_limit=0 if impatient else 1e9, checkpoint=path
+        )
+        found[f"{search} stopped"] = stopped.stopped == "time_limit"
+        result = ja.select(problem, "aic", search, checkpoint=path)
+        for name in "masks", "scores", "importance", "proven":
+            found[f"{search} {name}"] = getattr(result, name)
+    return {name: np.asarray(value, float).tolist() for name, value in found.items()}
+
+
+if __name__ == "__main__":
+    folder, *cluster = sys.argv[1:]
+    jax.config.update("jax_enable_x64", True)
+    if cluster:
+        jax.distributed.initialize(
+            cluster[0], 2, int(cluster[1]), coordinator_bind_address=cluster[0]
+        )
+    from jaxaic.search import _doubling
+
+    _doubling._TAIL_TERMS["cpu"] = 7
+    found = answers(folder, impatient=cluster[1:] != ["0"])
+    print(json.dumps(found | {"devices": jax.device_count()}))

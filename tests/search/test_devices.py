@@ -1,0 +1,87 @@
+"""Any number of devices and hosts gives the answers of one, and kernels lower for accelerators."""
+
+import json
+import os
+import re
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import jaxaic as ja
+from jaxaic._devices import Team
+from tests.search import cases
+from tests.search.everywhere import answers
+
+
+def launch(*arguments, devices):
+    return subprocess.Popen(
+        [sys.executable, "-m", "tests.search.everywhere", *map(str, arguments)],
+        cwd=Path(__file__).parents[2],
+        env=os.environ | {"JAX_NUM_CPU_DEVICES": str(devices), "JAX_PLATFORMS": "cpu"},
+        stdout=subprocess.PIPE,
+    )
+
+
+def assert_like_one_device(processes, devices, folder):
+    try:
+        outputs = [process.communicate(timeout=280)[0] for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+    assert [process.returncode for process in processes] == [0] * len(processes)
+    expected = answers(folder, impatient=True) | {"devices": devices}
+    for output in outputs:
+        found = json.loads(output.splitlines()[-1])
+        for name, value in expected.items():
+            np.testing.assert_allclose(found[name], value, rtol=1e-11, atol=1e-11, err_msg=name)
+
+
+def test_four_devices(tmp_path_factory):
+    process = launch(tmp_path_factory.mktemp("four"), devices=4)
+    assert_like_one_device([process], 4, tmp_path_factory.mktemp("one"))
+
+
+def test_two_hosts(tmp_path_factory):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    folder = tmp_path_factory.mktemp("two")
+    processes = [launch(folder, address, host, devices=1) for host in range(2)]
+    assert_like_one_device(processes, 2, tmp_path_factory.mktemp("one"))
+
+
+@pytest.mark.parametrize(
+    ("search", "name"),
+    [
+        ("exhaustive", "aicc"),
+        ("exhaustive", "ridge_full"),
+        ("branch_and_bound", "aicc"),
+        ("relaxed", "aicc"),
+    ],
+)
+def test_search_kernels_lower_for_accelerators(search, name, monkeypatch):
+    run, calls = Team.run, {}
+
+    def recording(team, kernel, static, shared, shares):
+        calls.setdefault((kernel, static), (shared, shares[0]))
+        return run(team, kernel, static, shared, shares)
+
+    monkeypatch.setattr(Team, "run", recording)
+    ja.select(cases.regression("signal"), name, search)
+    assert len(calls) >= 2
+    for (kernel, static), inputs in calls.items():
+        with jax.enable_x64(False):
+            inputs = jax.tree.map(lambda leaf: jax.numpy.asarray(np.asarray(leaf)), inputs)
+            function = jax.jit(
+                lambda *inputs, kernel=kernel, static=static: kernel(*static, *inputs)
+            )
+            text = jax.export.export(function, platforms=["cuda", "tpu"])(*inputs).mlir_module()
+        assert "callback" not in text
+        assert "f64" not in text
+        for product in re.findall(r"stablehlo\.dot_general.*", text):
+            assert "HIGHEST" in product

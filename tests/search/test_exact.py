@@ -1,0 +1,186 @@
+"""Both exact searches against brute force."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import jaxaic as ja
+from jaxaic import criteria
+from tests import data, reference
+from tests.search import cases
+from tests.search.cases import assert_top_list, assert_weights, brute_force
+
+pytestmark = pytest.mark.filterwarnings("ignore:These columns are linearly dependent")
+
+BOUNDED = "aic bic hq gic ebic aicc aicr cp mcp ridge_cp spherical ridge_full ridge_identity"
+UNBOUNDED = "maic aicm paic mpaic ridge_naive ridge_candidate diagonal"
+BOUNDED_MEANS = "aic bic aicc ridge_large_n ridge_identity"
+UNBOUNDED_MEANS = "ridge_large_p ridge_sqrt_n ridge_naive"
+TABLE = [
+    pytest.param(build, name, bounded, id=f"{build.__name__}-{name}")
+    for build, names, bounded in [
+        (cases.regression, BOUNDED, True),
+        (cases.regression, UNBOUNDED, False),
+        (cases.means, BOUNDED_MEANS, True),
+        (cases.means, UNBOUNDED_MEANS, False),
+    ]
+    for name in names.split()
+]
+EXACT = "exhaustive", "branch_and_bound"
+
+
+def criterion_named(name):
+    return {"gic": criteria.gic(0.7), "ebic": criteria.ebic(0.5)}.get(name) or getattr(
+        criteria, name
+    )
+
+
+@pytest.mark.parametrize(("build", "name", "bounded"), TABLE)
+def test_exact_searches_equal_brute_force(build, name, bounded):
+    criterion = criterion_named(name)
+    for scenario in cases.SCENARIOS:
+        problem = build(scenario)
+        masks, scores = brute_force(problem, criterion)
+        result = ja.select(problem, criterion, "exhaustive")
+        assert_top_list(result, masks, scores)
+        assert_weights(result, masks, scores)
+        assert result.scored == 2**cases.COLUMNS
+        if bounded:
+            assert_top_list(ja.select(problem, criterion, "branch_and_bound"), masks, scores)
+
+    constraints = {"include": [0], "exclude": [4], "max_size": 4}
+    keep = cases.allowed(masks, **constraints)
+    for search in EXACT if bounded else EXACT[:1]:
+        result = ja.select(problem, criterion, search, **constraints)
+        assert_top_list(result, masks[keep], scores[keep])
+        assert result.scored + result.pruned == sum(math.comb(9, size) for size in range(4))
+    if not bounded:
+        with pytest.raises(ValueError, match=f"{name}, which declares no bound"):
+            ja.select(problem, criterion, "branch_and_bound")
+
+
+@pytest.mark.parametrize("name", ["ridge_full", "ridge_identity", "ridge_cp", "spherical"])
+def test_proofs_with_more_responses_than_rows(name):
+    for seed, scenario in itertools.product(range(2), cases.SCENARIOS):
+        problem = cases.regression(scenario, seed, responses=50)
+        expected = brute_force(problem, criterion_named(name))
+        assert_top_list(ja.select(problem, name, "branch_and_bound"), *expected)
+
+
+@pytest.mark.parametrize("seed", range(1, 13))
+def test_random_constraints_and_list_lengths(seed):
+    rng = np.random.default_rng(seed)
+    problem = cases.regression(cases.SCENARIOS[seed % 5], seed)
+    first, second = rng.permutation(cases.COLUMNS)[:2].tolist()
+    constraints = {"include": [first], "exclude": [second], "max_size": int(rng.integers(1, 10))}
+    top = int(rng.integers(1, 60))
+    masks, scores = brute_force(problem, criteria.aic)
+    keep = cases.allowed(masks, **constraints)
+    result = ja.select(problem, "aic", "branch_and_bound", top, **constraints)
+    assert_top_list(result, masks[keep], scores[keep], top)
+    assert_top_list(ja.select(problem, "aic", "branch_and_bound", top), masks, scores, top)
+
+
+def test_against_the_literal_formula_with_the_best_of_each_size():
+    X, Y = cases.data("signal")
+    literal = [reference.regression_score("aicc", X, Y, mask) for mask in cases.EVERY_MASK]
+    masks, scores = cases.ranked(cases.EVERY_MASK, np.array(literal))
+    result = ja.select(cases.regression("signal"), "aicc", "exhaustive")
+    assert_top_list(result, masks, scores)
+    assert_weights(result, masks, scores)
+    best_of_size = np.unique(masks.sum(1), return_index=True)[1]
+    np.testing.assert_array_equal(result._outcome.size_masks, masks[best_of_size])
+
+
+@pytest.mark.parametrize("search", EXACT)
+def test_ties_go_to_the_earlier_column(search):
+    result = ja.select(cases.regression("dependent"), "bic", search)
+    assert result.scores[1] == pytest.approx(result.scores[0], rel=1e-12)
+    assert 1 in result.selected
+    assert 7 not in result.selected
+
+
+@pytest.mark.parametrize("search", [*EXACT, "stepwise", "backward", "relaxed"])
+def test_the_smallest_exact_fit_comes_first(search):
+    X, Y = cases.data("signal")
+    Y[:, 0] = 2 * X[:, 3] - X[:, 8]
+    problem = ja.regression(X, Y, future=X[:5], random=[0])
+    with pytest.warns(UserWarning, match="exact fit"):
+        result = ja.select(problem, "aicc", search)
+    assert result.selected == (3, 8)
+    assert not np.isnan(result.importance).any()
+    if search in EXACT:
+        assert_top_list(result, *brute_force(problem, criteria.aicc))
+
+
+@pytest.mark.parametrize("search", EXACT)
+def test_float32_searches_return_the_float64_list(search):
+    for scenario in cases.SCENARIOS:
+        problem = cases.regression(scenario, responses=50)
+        result = ja.select(problem, "ridge_cp", search, dtype="float32")
+        assert_top_list(result, *brute_force(problem, criteria.ridge_cp))
+
+
+@pytest.mark.parametrize("search", EXACT)
+def test_more_predictors_than_rows(search):
+    X, Y = cases.data("signal")
+    problem = ja.regression(X[:9], Y[:9, 0])
+    masks, scores = brute_force(problem, criteria.aicc)
+    keep = cases.allowed(masks, max_size=4)
+    assert_top_list(ja.select(problem, "aicc", search, max_size=4), masks[keep], scores[keep])
+
+
+def test_a_users_own_criteria():
+    @ja.Criterion
+    def priced(s):
+        return s.n * s.L + s.mask @ np.linspace(1.0, 12.0, cases.COLUMNS)
+
+    problem = cases.regression("signal")
+    assert_top_list(ja.select(problem, priced, "exhaustive"), *brute_force(problem, priced))
+    bounded = ja.Criterion(lambda s: s.n * s.L + s.size**2, bound="log_det")
+    assert_top_list(ja.select(problem, bounded, "branch_and_bound"), *brute_force(problem, bounded))
+    overclaiming = ja.Criterion(lambda s: s.n * s.L - s.trace, bound="log_det")
+    with pytest.raises(ValueError, match="depends on more"):
+        ja.select(problem, overclaiming, "branch_and_bound")
+
+
+def test_all_triples_of_many_columns():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(30, 70))
+    problem = ja.regression(X, X[:, [5, 44, 69]].sum(1) + rng.normal(size=30))
+    subsets = [c for size in range(4) for c in itertools.combinations(range(70), size)]
+    masks = np.zeros((len(subsets), 70), bool)
+    for mask, subset in zip(masks, subsets, strict=True):
+        mask[list(subset)] = True
+    scores = np.asarray(criteria.bic(problem, masks))
+    order = np.argsort(scores)
+    result = ja.select(problem, "bic", "exhaustive", max_size=3)
+    assert result.scored == len(masks)
+    assert_top_list(result, masks[order], scores[order])
+    assert_weights(result, masks[order], scores[order])
+
+
+@pytest.mark.parametrize(("columns", "count"), [(76, r"7\.56e\+22"), (300, r"2\.04e\+90")])
+def test_an_endless_enumeration_is_refused_with_its_count(columns, count):
+    X = np.random.default_rng(0).normal(size=(400, columns + 1))
+    with pytest.raises(ValueError, match=f"{count} candidates.*max_size.*branch_and_bound"):
+        ja.select(ja.regression(X[:, 1:], X[:, 0]), "bic", "exhaustive")
+
+
+@pytest.mark.parametrize(
+    ("load", "columns", "name", "best", "score"),
+    [
+        (data.yeast, 20, "aicc", (1, 4, 6, 17), 1120.36543898),
+        (data.yeast, 25, "aicc", (1, 4, 6, 17, 21, 24), 1058.03986173),
+        (data.yeast, 30, "aicc", (1, 3, 17, 21, 24, 25), 1008.17492),
+        (data.diabetes, 40, "bic", (1, 2, 3, 6, 8, 19, 36), 4811.63322),
+        (data.diabetes, 50, "bic", (1, 2, 3, 6, 8, 19, 36), 4811.63322),
+    ],
+)
+def test_known_optima(load, columns, name, best, score):
+    result = ja.select(ja.regression(*load(columns)), name, "branch_and_bound", top=1)
+    assert result.proven
+    assert result.selected == best
+    assert result.scores[0] == pytest.approx(score, abs=1e-5)
