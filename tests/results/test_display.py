@@ -95,3 +95,9 @@ def test_standard_errors_never_appear_without_the_caveat(problem):
             assert "std. error" in text
             assert "Standard errors after selection are optimistic" in text
     assert result.coefficient_table().to_frame("polars").columns[-1] == "optimistic_std_error"
+
+
+def test_a_mean_with_a_ridge_says_why_it_has_no_standard_errors():
+    result = listed(ja.mean_vector(sample()[0]), np.eye(5), criterion=ja.criteria.ridge_identity)
+    assert "estimated with a ridge" in prose(result.coefficient_table())
+    assert result.coefficient_table().to_frame()["optimistic_std_error"].isna().all()

@@ -14,6 +14,9 @@ _OPTIMISTIC = (
     "Standard errors after selection are optimistic: they ignore that the same data chose the "
     "model, so intervals made from them are too narrow and tests reject too often."
 )
+_NONE_FOR_MEANS = (
+    "No standard error is known for a mean that is estimated with a ridge or from so few rows."
+)
 
 
 class CoefficientTable(Shown):
@@ -58,4 +61,6 @@ class CoefficientTable(Shown):
         ]
         table = Table([*self._names, "estimate", "std. error"], rows, "<" * len(self._names) + ">>")
         more = [f"{counted(count, 'row')} in all: see to_frame()."] if count > len(rows) else []
+        if count and "response" not in self._names and np.isnan(self._errors).all():
+            return [table, *more, _NONE_FOR_MEANS]
         return [table, *more, _OPTIMISTIC]

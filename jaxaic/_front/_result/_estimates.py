@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxaic._front._build import design_for
 from jaxaic._front._result._coefficient_table import CoefficientTable
+from jaxaic._front._result._display import Page, Shown, counted
 from jaxaic._front._result._fitting import Fit, averaged, on_host
 from jaxaic.problems import Means, Problem, Regression
 
@@ -84,7 +85,7 @@ class Estimates:
         return self.problem
 
 
-class Average(Estimates):
+class Average(Shown, Estimates):
     """Estimates averaged over models by their Akaike weights, from `average()`.
 
     A model that leaves a column out counts as estimating zero. A standard error is
@@ -117,10 +118,8 @@ class Average(Estimates):
         shares = self.weights @ np.array([model.mask[fit.columns] for model in self.models])
         return self._for_all_columns((fit.values.T / shares).T)
 
-    def __repr__(self) -> str:
-        return f"Average of {len(self.models)} models\n\n{self.coefficient_table()}"
-
-    def _repr_html_(self) -> str:
-        return (
-            f"<p>Average of {len(self.models)} models</p>{self.coefficient_table()._repr_html_()}"
-        )
+    def _page(self) -> Page:
+        return [
+            f"Average of {counted(len(self.models), 'model')}",
+            *self.coefficient_table()._page(),
+        ]
