@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -14,6 +15,14 @@ from jaxaic.linalg._tracing import is_traced
 from jaxaic.problems import Means, Problem, Regression
 
 _KINDS = {"regression": "a regression", "means": "a mean or two-sample problem"}
+_BOUNDS = (
+    "log_det",
+    "trace",
+    "whitened_trace",
+    "ridge_whitened_trace",
+    "ridge_log_det",
+    "distance",
+)
 _STATIC = ("regression", "means", "name", "bound", "ridge_factor", "ridge_kinds")
 
 
@@ -77,6 +86,9 @@ class Criterion:
         self.regression, self.means, self.ridge_factor = regression, means, ridge_factor
         self.name: str = name or str(getattr(formula, "__name__", "criterion"))
         self.bound = (bound,) if isinstance(bound, str) else tuple(bound)
+        for given in self.bound:
+            if given not in _BOUNDS:
+                raise ValueError(f"Unknown bound {given!r}. There are: {', '.join(_BOUNDS)}.")
         self.ridge_kinds = tuple(ridge_kinds)
         self.parameters = tuple(parameters)
         self.ridge: Any = None
@@ -113,8 +125,8 @@ class Criterion:
         It may be traced and differentiated. Criteria whose penalty was derived for one
         particular ridge refuse it.
         """
-        if jnp.ndim(ridge) != 0:
-            raise ValueError(f"ridge must be one number, not shape {jnp.shape(ridge)}; use vmap.")
+        if np.ndim(ridge) != 0:
+            raise ValueError(f"ridge must be one number, not shape {np.shape(ridge)}; use vmap.")
         if not is_traced(ridge) and not 0 < float(ridge) < float("inf"):  # type: ignore[arg-type]
             raise ValueError(f"ridge must be positive and finite, not {ridge}.")
         changed = copy.copy(self)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from jaxaic.linalg._tracing import precise
+from jaxaic.linalg._tracing import one_by_one, precise
 
 _UNROLLED = 4
 _LARGEST_SWEPT = 32
@@ -64,12 +64,12 @@ def sweep(matrices: Array) -> tuple[Array, Array]:
 def _by_lu(matrix: Array) -> tuple[Array, Array]:
     factors = jax.scipy.linalg.lu_factor(matrix)
     identity = jnp.eye(len(matrix), dtype=matrix.dtype)
-    return jnp.log(jnp.abs(jnp.diag(factors[0]))).sum(), jax.scipy.linalg.lu_solve(
-        factors, identity
-    )
+    log_det = jnp.log(jnp.abs(jnp.diag(factors[0]))).sum()
+    return log_det, jax.scipy.linalg.lu_solve(factors, identity)
 
 
 @custom_vmap
+@precise
 def _by_sweeps(matrices: Array) -> tuple[Array, Array]:
     found, inverses = sweep(matrices)
     return jnp.log(found).sum(0), inverses
@@ -92,7 +92,7 @@ def _invert(matrix: Array, definite: bool = True) -> tuple[Array, Array]:
     if definite and len(matrix) <= _LARGEST_SWEPT:
         log_det, inverse = _by_sweeps(matrix[..., None])
         return log_det[0], inverse[..., 0]
-    return jax.custom_batching.sequential_vmap(_by_lu)(matrix)
+    return one_by_one(_by_lu)(matrix)
 
 
 invert = jax.custom_jvp(_invert, nondiff_argnums=(1,))

@@ -26,6 +26,12 @@ def precise(function: Callable[P, T]) -> Callable[P, T]:
     return wrapped
 
 
+def one_by_one(function: Callable[..., T]) -> Callable[..., T]:
+    """`function`, which `vmap` turns into a loop."""
+    # vmap traces it again, outside any `precise` call that it was made in.
+    return jax.custom_batching.sequential_vmap(precise(lambda *arrays: function(*arrays)))
+
+
 def is_traced(tree: Any) -> bool:
     """Whether any array in `tree` is being traced."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))

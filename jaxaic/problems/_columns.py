@@ -1,5 +1,6 @@
 """Centring and scaling, shared by all problems. `xp` is NumPy or `jax.numpy`."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -7,6 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+
+from jaxaic.linalg._tracing import one_by_one
 
 T = TypeVar("T")
 
@@ -67,8 +70,7 @@ def factorise(xp: Any, function: Callable[..., T], *arrays: Any) -> T:
     """
     if xp is np:
         return function(np, *arrays)
-    one_by_one = jax.custom_batching.sequential_vmap(lambda *arrays: function(xp, *arrays))
-    return one_by_one(*lax.stop_gradient(arrays))
+    return one_by_one(functools.partial(function, xp))(*lax.stop_gradient(arrays))
 
 
 def regular_inverse(xp: Any, triangle: Any, tolerance: Any) -> Any:

@@ -83,6 +83,12 @@ class MeanMinors:
         """Where NaN means that a statistic does not exist, so that no other method need try."""
         return (size > self.problem.p) | ~self.problem.finite
 
+    def _chosen_trace(self, subsets: Subsets, gram: Gram) -> Array:
+        """The trace of a matrix on the span of the chosen vectors."""
+        if self.problem.basis is None:
+            return subsets.total(gram.diagonal)
+        return subsets.trace(self.plain, gram)
+
     def __call__(self, subsets: Subsets) -> dict[str, Array]:
         problem, needs = self.problem, self.needs
 
@@ -98,11 +104,11 @@ class MeanMinors:
         else:
             found["distance"] = distance(self.system)
         if "complement_trace" in needs:
-            found["complement_trace"] = 1 - subsets.trace(self.plain, self.v)
+            found["complement_trace"] = 1 - self._chosen_trace(subsets, self.v)
         if "complement_square_trace" in needs:
             found["complement_square_trace"] = (
                 self.square_trace
-                - 2 * subsets.trace(self.plain, self.v_squared)
+                - 2 * self._chosen_trace(subsets, self.v_squared)
                 + subsets.square_trace(self.plain, self.v)
             )
         return found
