@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import threadpoolctl
 
 DATA = Path(os.environ.get("JAXAIC_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -76,3 +77,24 @@ def yeast(columns: int) -> tuple[np.ndarray, np.ndarray]:
 def diabetes(columns: int) -> tuple[np.ndarray, np.ndarray]:
     values = table("diabetes64")
     return values[:, :columns], values[:, -1]
+
+
+def random_masks(count: int, columns: int, largest: int | None = None) -> np.ndarray:
+    """Each column with probability one half, or a uniform size from 1 to `largest`."""
+    rng = np.random.default_rng(0)
+    if largest is None:
+        return rng.integers(0, 2, (count, columns), dtype=bool)
+    masks = np.arange(columns) < rng.integers(1, largest + 1, (count, 1))
+    return rng.permuted(masks, axis=1, out=masks)
+
+
+def seconds_per_mask(
+    baseline: Callable[[np.ndarray], np.ndarray], masks: np.ndarray, scores: Any
+) -> float:
+    """A loop's cost at its best thread count, after a check that it gives `scores`."""
+    np.testing.assert_allclose(baseline(masks), scores, rtol=1e-8)
+    times = []
+    for threads in 1, None:
+        with threadpoolctl.threadpool_limits(threads):
+            times.append(timed(lambda: baseline(masks), repeats=3).warm)
+    return min(times) / len(masks)

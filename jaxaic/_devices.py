@@ -8,7 +8,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 _AXIS = "lanes"
@@ -39,11 +38,16 @@ def _compiled(kernel: Callable, static: tuple[Hashable, ...], mesh: Mesh | None)
 
     def lane(shared: Any, share: Any) -> Any:
         result = kernel(*static, shared, jax.tree.map(lambda leaf: leaf[0], share))
-        return lax.all_gather(result, _AXIS)
+        return jax.tree.map(lambda leaf: leaf[None], result)
 
     whole, split = PartitionSpec(), PartitionSpec(_AXIS)
-    specs: dict[str, Any] = {"in_specs": (whole, split), "out_specs": whole}
+    specs: dict[str, Any] = {"in_specs": (whole, split), "out_specs": split}
     return jax.jit(jax.shard_map(lane, mesh=mesh, check_vma=False, **specs))
+
+
+@functools.cache
+def _gather(mesh: Mesh) -> Callable:
+    return jax.jit(lambda tree: tree, out_shardings=NamedSharding(mesh, PartitionSpec()))
 
 
 def _echo(shared: None, value: jax.Array) -> jax.Array:
@@ -119,7 +123,9 @@ class Team:
         padded = [*shares, *[shares[-1]] * (self.size - len(shares))]
         stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *padded)
         results = compiled(self.place(shared), self._spread(stacked, PartitionSpec(_AXIS)))
-        results = jax.tree.map(lambda leaf: np.asarray(leaf.addressable_data(0)), results)
+        if self.hosts > 1:
+            results = _gather(self.mesh)(results)
+        results = jax.device_get(results)
         return [jax.tree.map(lambda leaf, i=i: leaf[i], results) for i in range(len(shares))]
 
     def _from_each_lane(self, value: int) -> set[int]:

@@ -60,7 +60,7 @@ class Proof:
 
     def _limits(self) -> np.ndarray:
         """The limits for the leaderboard as it stands."""
-        job, board, space = self.job, self.job.board, self.job.space
+        board, space = self.job.board, self.job.space
         if board.threshold == -np.inf:
             # Only a smaller exact fit can displace one.
             space = space._replace(max_size=board.masks[board.top - 1].sum())
@@ -183,7 +183,7 @@ def prove(job: Job, bound: str, budget: float = math.inf) -> Outcome:
     proof, checkpoint, total = (
         Proof(job, bound),
         Checkpoint(job, BranchAndBound.name),
-        job.space.count(),
+        job.space.candidates,
     )
     frontier, stopped = proof.frontier, None
     if (saved := checkpoint.load()) is None:
@@ -230,7 +230,7 @@ class BranchAndBound(Search):
     resumable: ClassVar[bool] = True
 
     def _run(self, job: Job) -> Outcome:
-        if job.space.count() == 1:
+        if job.space.candidates == 1:
             return job.only_candidate(self.name)
         if (bound := declared_bound(job)) is None:
             declares = (

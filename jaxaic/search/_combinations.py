@@ -17,6 +17,7 @@ from jaxaic._devices import for_backend
 from jaxaic.criteria._scorer import Scorer, accurate_chunk, in_chunks
 from jaxaic.linalg._subsets import Listed, listed
 from jaxaic.linalg._tracing import precise
+from jaxaic.problems import Regression
 from jaxaic.search._blocks import (
     Batch,
     Enumeration,
@@ -101,7 +102,7 @@ def seconds_each(job: Job, size: int) -> float:
     """A rough cost on one core of a candidate with `size` free terms, for planning alone."""
     width = job.space._replace(max_size=size + job.space.include.sum()).most_columns + 1
     if job.needs is None:
-        rows, p = getattr(job.problem, "y", getattr(job.problem, "root", None)).shape
+        rows, p = (job.problem.y if isinstance(job.problem, Regression) else job.problem.root).shape
         return 5e-6 + 1e-9 * rows * (width + p) * (width + min(p, rows))
     minors = 3e-8 * width + 6e-10 * width**3
     return minors if job.shares_grams else minors + 3e-6 + 3e-10 * job.problem.p**0.5 * width**2 * 4

@@ -32,16 +32,16 @@ def _costs(job: Job) -> tuple[float, float]:
 
 def _doubles(job: Job) -> bool:
     by_size, by_doubling = _costs(job)
-    return by_doubling < by_size and job.space.count() > _FEW
+    return by_doubling < by_size and job.space.candidates > _FEW
 
 
 def seconds_for_all(job: Job) -> float:
     """A rough cost of an exhaustive search on one core."""
-    return min(_costs(job)) if job.space.count() <= _MOST_CANDIDATES else math.inf
+    return min(_costs(job)) if job.space.candidates <= _MOST_CANDIDATES else math.inf
 
 
 def _refuse_if_endless(job: Job) -> None:
-    count, free = job.space.count(), int(job.space.free.sum())
+    count, free = job.space.candidates, int(job.space.free.sum())
     if count > _MOST_CANDIDATES:
         shown = f"about 10^{math.log10(count):.0f}" if count > 10**300 else f"{count:.3g}"
         raise ValueError(
@@ -136,13 +136,13 @@ class _Sweep:
             found.least_by_size[at] = np.inf  # The leaderboard has seen this block.
             # With a new cut, the device can do the later blocks itself.
             if job.clock.expired() or len(self.cuts) > cuts:
-                done = at + 1
+                done = int(at) + 1
                 break
         found = jax.tree.map(lambda leaf: leaf[:done], found)
         self._inspect(range(start, start + done), found)
         self.sums.add(found)
         job.scored += int(found.count.sum())
-        return start + int(done)
+        return start + done
 
 
 @dataclass(frozen=True)
@@ -157,7 +157,7 @@ class Exhaustive(Search):
 
     def _run(self, job: Job) -> Outcome:
         _refuse_if_endless(job)
-        if job.space.count() == 1:
+        if job.space.candidates == 1:
             return job.only_candidate(self.name)
         order = Doubling(job) if _doubles(job) else Combinations(job)
         sweep, checkpoint, done = _Sweep(job, order), Checkpoint(job, self.name), 0

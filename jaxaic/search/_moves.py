@@ -130,5 +130,5 @@ class Moves:
             return following, jnp.where(better, following, chosen), record, failures
 
         record = jnp.full_like(start, jnp.inf, self.scorer.problem.dtype, shape=())
-        state = start, start, record, jnp.zeros_like(record, int)
+        state: tuple[Array, ...] = start, start, record, jnp.zeros_like(record, int)
         return lax.while_loop(lambda state: state[3] <= patience, step, state)[1]

@@ -1,13 +1,15 @@
 """Scoring the neighbours of several candidates from Python, and choosing among them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxaic.criteria import Criterion
 from jaxaic.criteria._scorer import Scorer
 from jaxaic.linalg._tracing import precise
+from jaxaic.problems import Problem
 from jaxaic.search._job import Job
 from jaxaic.search._leaderboard import ranking, tied_with
 from jaxaic.search._moves import movable, moved, quick_additions, quick_removals
@@ -29,13 +31,16 @@ class Point(NamedTuple):
 
     def step_from(self, other: "Point") -> Step:
         added, dropped = self.terms & ~other.terms, other.terms & ~self.terms
-        return Step(*(tuple(np.flatnonzero(m).tolist()) for m in (added, dropped)), self.score)
+        added, dropped = (tuple(np.flatnonzero(mask).tolist()) for mask in (added, dropped))
+        return Step(added, dropped, self.score)
 
 
 @precise
-def _block(adding: bool, relative: bool, width: int, shared: Any, block: tuple) -> Array:
+def _block(
+    adding: bool, relative: bool, width: int, shared: tuple[Criterion, Problem], block: tuple
+) -> Array:
     masks, count = block
-    scorer = Scorer(*shared, relative)
+    scorer = Scorer(*shared, relative=relative)
     quick = quick_additions if adding else quick_removals
 
     def step(row: Array, scores: Array) -> Array:

@@ -24,7 +24,8 @@ class _OneWay(PureSearch):
             raise ValueError(f"patience must be 0 or more, not {self.patience}.")
 
     def _walk(self, job: Job, start: np.ndarray, adding: bool) -> tuple[Step, ...]:
-        neighbours, path, failures = Neighbours(job), [], 0
+        neighbours, failures = Neighbours(job), 0
+        path: list[Step] = []
         here = record = Point(start, np.inf)
         job.scored += 1
         while True:

@@ -152,12 +152,13 @@ class Relaxed(Search):
             )
 
     def _first_logits(self, terms: int) -> np.ndarray:
-        """Starts run from nearly empty models to nearly full ones, which see suppressor pairs."""
+        """Starts run from sparse models to nearly full ones, which see suppressor pairs."""
         key = self.key
         if isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
             key = jax.random.key_data(key)
         noise = np.random.default_rng(np.asarray(key).tolist()).normal(size=(self.starts, terms))
-        return 1.5 * noise + np.linspace(3, -2, self.starts)[:, None]
+        # A soft column counts as in only once its ridge is below its partial variance.
+        return 1.5 * noise + np.linspace(3, -2, self.starts)[:, None] + (4 if self.steps else 0)
 
     def _starts(self, job: Job, working: np.ndarray) -> np.ndarray:
         logits = self._first_logits(int(working.sum()))
@@ -185,7 +186,7 @@ class Relaxed(Search):
 
     def _improve(self, job: Job, neighbours: Neighbours) -> None:
         """Go on from what the leaderboard holds."""
-        if job.space.count() == 1 or job.clock.expired():
+        if job.space.candidates == 1 or job.clock.expired():
             return
         best = job.board.masks[0] if len(job.board.masks) else job.space.include
         descend(neighbours, self._starts(job, _working_terms(neighbours, best)))

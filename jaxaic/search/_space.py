@@ -88,7 +88,8 @@ class Space(NamedTuple):
         wrong = (terms & self.exclude) | (~terms & (self.include | self.completed(terms)))
         return ~wrong.any(-1) & (terms.sum(-1) <= self.max_size)
 
-    def count(self) -> int:
+    @property
+    def candidates(self) -> int:
         """How many candidates there are, before `requires` rules some out. On the host only."""
         return count_subsets(int(self.free.sum()), int(self.max_size - self.include.sum()))
 

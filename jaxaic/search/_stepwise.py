@@ -90,7 +90,12 @@ class Stepwise(PureSearch):
                 go_on = (index < droppable.sum()) & ((index > 0) | (least >= record))
                 return index + 1, go_on, chosen, least
 
-            first = jnp.zeros_like(own, int), jnp.ones_like(own, bool), shrunk, least
+            first: tuple[Array, ...] = (
+                jnp.zeros_like(own, int),
+                jnp.ones_like(own, bool),
+                shrunk,
+                least,
+            )
             _, _, chosen, least = lax.while_loop(lambda trial: trial[1], attempt, first)
             simpler = (least == record) & (least < jnp.inf) & (chosen.sum() < terms.sum())
             better = (least < record) | simpler

@@ -46,7 +46,7 @@ def test_no_subset_scores_below_its_bound(name, responses, scenario):
 def test_subsets_are_made_from_ranks_beyond_32_bits():
     X = np.random.default_rng(0).normal(size=(20, 301))
     order = Combinations(job_for(ja.regression(X[:, 1:], X[:, 0]), ja.criteria.bic, max_size=6))
-    assert math.comb(300, 6) > 2**40
+    assert math.comb(300, 6) > 2**39
     for size, block in [
         (6, order.blocks - 700),
         (6, order.starts[6] + 12_345_678),

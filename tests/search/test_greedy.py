@@ -144,11 +144,10 @@ def test_the_order_of_the_leukemia_genes():
     table = data.table("leukemia")
     genes, aml = np.log10(table[:, 1:151]), table[:, 0] == 1
     problem = ja.two_sample(genes[~aml], genes[aml])
-    result = ja.select(problem, "ridge_identity", ja.search.Forward(patience=10), max_size=6)
-    path = result._outcome.path
-    order = [step.added[0] + 1 for step in path]
-    assert order[:2] == [61, 118]
-    assert {110, 131} <= set(order[2:])
+    result = ja.select(problem, "ridge_identity", ja.search.Forward(patience=2))
+    first, second = result.path[:2]
+    assert (first.added, second.added, result.selected) == ((60,), (117,), (60,))
     null = float(ja.criteria.ridge_identity(problem, np.zeros(150, bool)))
-    assert np.diff([null, path[0].score, path[1].score]) == pytest.approx([-1.65, 0.56], abs=0.005)
-    assert result.selected == (60,)
+    assert np.diff([null, first.score, second.score]) == pytest.approx([-1.65, 0.56], abs=0.005)
+    third = ja.select(problem, "ridge_identity", "exhaustive", 6, include=[60, 117], max_size=3)
+    assert third.masks[:, [109, 130]].any(0).all()

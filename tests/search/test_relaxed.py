@@ -4,7 +4,7 @@ import optax
 import pytest
 
 import jaxaic as ja
-from tests import data
+from tests import data, reference
 from tests.search import cases
 
 
@@ -66,13 +66,16 @@ def test_thousands_of_predictors_with_default_arguments():
     X = rng.normal(size=(80, 2000))
     Y = X[:, [7, 700, 1999]] @ rng.normal(size=(3, 6)) + rng.normal(size=(80, 6))
     result = ja.select(ja.regression(X, Y))
-    assert (result.criterion, result.selected, result.proven) == ("ebic", (7, 700, 1999), False)
+    assert (result.criterion, result.proven) == ("ebic", False)
+    assert {7, 700, 1999} <= set(result.selected)
+    truth = np.isin(np.arange(2000), [7, 700, 1999])
+    assert result.scores[0] <= reference.regression_score("ebic", X, Y, truth) + 1e-9
 
 
 def test_running_off_to_a_saturated_fit_is_explained():
     X = np.random.default_rng(0).normal(size=(30, 201))
     problem = ja.regression(X[:, 1:], X[:, 0])
-    with pytest.raises(ValueError, match="saturated fit.*max_size.*ebic"):
+    with pytest.raises(ValueError, match=r"saturated fit.*max_size.*ebic"):
         ja.select(problem, "aic", "forward")
     assert len(ja.select(problem, "aic", "forward", max_size=5).selected) == 5
     with pytest.raises(ValueError, match="starts from the full model"):

@@ -69,5 +69,5 @@ def test_constraints_follow_marginality():
     problem = problem_with_terms(0)
     assert {"f", "a"} <= set(ja.select(problem, "aic", "forward", include="f:a").selected)
     assert "a:b" not in ja.select(problem, "aic", "forward", exclude="b").selected
-    with pytest.raises(ValueError, match="'b'.* cannot be both"):
+    with pytest.raises(ValueError, match=r"'b'.* cannot be both"):
         ja.select(problem, "aic", "forward", include="a:b", exclude="b")

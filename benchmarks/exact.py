@@ -1,0 +1,109 @@
+"""Exhaustive search and branch and bound."""
+
+import shutil
+import subprocess
+from collections.abc import Iterator
+
+import numpy as np
+
+import jaxaic as ja
+from benchmarks import refit
+from benchmarks.harness import (
+    DATA,
+    Row,
+    benchmark,
+    diabetes,
+    isoprenoid,
+    once,
+    random_masks,
+    seconds_per_mask,
+    timed,
+    yeast,
+)
+
+LEAPS = """
+d <- as.matrix(read.csv(commandArgs(TRUE)[1]))
+seconds <- system.time(fit <- leaps::regsubsets(d[, 1:40], d[, 65], nvmax = 40, really.big = TRUE))
+best <- summary(fit)
+cat(seconds[["elapsed"]], which(best$which[which.min(best$bic), -1]) - 1)
+"""
+
+
+def _refit_aicc(X: np.ndarray, Y: np.ndarray, masks: np.ndarray) -> float:
+    scores = ja.criteria.aicc(ja.regression(X, Y), masks)
+    return seconds_per_mask(lambda masks: refit.aicc(X, Y, masks), masks, scores)
+
+
+@benchmark
+def exhaustive() -> Iterator[Row]:
+    """The refit loop is timed on 500 candidates."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 700))
+    Y = X[:, [5, 44, 300]] @ rng.normal(size=(3, 5)) + rng.normal(size=(200, 5))
+    cases = [(f"yeast {columns}", yeast(columns), None) for columns in (27, 30)]
+    cases += [(f"up to 3 of {columns} columns", (X[:, :columns], Y), 3) for columns in (325, 700)]
+    for name, data, largest in cases:
+        problem = ja.regression(*data)
+        first, warm, result = timed(
+            lambda p=problem, s=largest: ja.select(p, "aicc", "exhaustive", max_size=s), 1
+        )
+        each = _refit_aicc(*data, random_masks(500, problem.columns, largest))
+        note = f"{result.scored:,} candidates, {warm / result.scored * 1e9:.1f} ns each"
+        yield Row(f"{name}, `aicc`", first, warm, "refit", each * result.scored, note)
+
+
+def _leaps(expected: tuple) -> float | None:
+    """The time of R's best-subset search, if it is installed."""
+    if not shutil.which("Rscript"):
+        return None
+    run = subprocess.run(
+        ["Rscript", "-e", LEAPS, DATA / "diabetes64.csv"], capture_output=True, check=False
+    )
+    if run.returncode:
+        return None
+    seconds, *columns = run.stdout.split()
+    assert tuple(map(int, columns)) == expected
+    return float(seconds)
+
+
+def _account(result: ja.Result) -> str:
+    proof = "proven" if result.proven else f"gap {result.gap:.1f}"
+    return f"{proof}: {result.scores[0]:.4f}, {result.scored:,} scored"
+
+
+@benchmark
+def branch_and_bound() -> Iterator[Row]:
+    cases = [
+        (yeast, 30, "aicc"),
+        (yeast, 40, "aicc"),
+        *((diabetes, k, "bic") for k in (40, 50, 64)),
+    ]
+    for load, columns, criterion in cases:
+        for top in 1, 10:
+            problem = ja.regression(*load(columns))
+            first, warm, result = timed(
+                lambda p=problem, c=criterion, top=top: ja.select(p, c, "branch_and_bound", top), 1
+            )
+            row = Row(
+                f"{load.__name__} {columns}, `{criterion}`, top {top}",
+                first,
+                warm,
+                note=_account(result),
+            )
+            if (load, columns, top) == (diabetes, 40, 1):
+                seconds = _leaps(result.selected)
+                row = row._replace(
+                    baseline="R leaps" if seconds else "R leaps is missing", baseline_time=seconds
+                )
+            yield row
+
+
+@benchmark
+def isoprenoid_proofs() -> Iterator[Row]:
+    problem = ja.regression(*isoprenoid())
+    for criterion in "ridge_full", "ridge_identity", "ridge_cp":
+        seconds, result = once(
+            lambda c=criterion: ja.select(problem, c, "branch_and_bound", top=1, time_limit=1800)
+        )
+        columns = " ".join(map(str, result.selected))
+        yield Row(f"`{criterion}`, top 1", seconds, note=f"{_account(result)}; columns {columns}")

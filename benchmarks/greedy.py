@@ -1,0 +1,93 @@
+"""Local searches: from a cold start, and on wide problems."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+
+import jaxaic as ja
+from benchmarks import refit
+from benchmarks.harness import (
+    Row,
+    benchmark,
+    isoprenoid,
+    once,
+    peak_memory,
+    seconds_per_mask,
+    table,
+    timed,
+    yeast,
+)
+
+COLD = """
+import jaxaic as ja
+from benchmarks.harness import isoprenoid
+ja.select(ja.regression(*isoprenoid()), {!r}, {!r})
+"""
+
+
+@benchmark
+def cold_start() -> Iterator[Row]:
+    """The first call is a whole new process: imports, reading the data, compiling and searching."""
+    X, Y = isoprenoid()
+    loop = timed(lambda: refit.forward(refit.RidgeFull(X, Y), 39))
+    cases = [("ridge_full", "forward"), ("ridge_candidate", "forward"), ("ridge_naive", "forward")]
+    for options in [*cases, ("diagonal", "forward"), ("ridge_full", "auto"), ("auto", "auto")]:
+        command = [sys.executable, "-c", COLD.format(*options)]
+        cold = once(lambda command=command: subprocess.run(command, check=True))[0]
+        _, warm, result = timed(lambda options=options: ja.select(ja.regression(X, Y), *options), 3)
+        row = Row(
+            "isoprenoid, `{}`, `{}`".format(*options),
+            cold,
+            warm,
+            note=f"`{result.criterion}` by `{result.search}`" * ("auto" in options),
+        )
+        if options == cases[0]:
+            np.testing.assert_array_equal(result.masks[0], loop.value)
+            row = row._replace(baseline="refit", baseline_time=loop.warm)
+        yield row
+
+
+@benchmark
+def wide_means() -> Iterator[Row]:
+    data, search = table("leukemia"), ja.search.Forward(patience=20)
+    for genes in 357, 3571:
+        samples = [np.log10(data[data[:, 0] == group, 1 : genes + 1]) for group in (0, 1)]
+        first, warm, result = timed(
+            lambda samples=samples: ja.select(
+                ja.two_sample(*samples), "ridge_identity", search, max_size=20
+            )
+        )
+        each = seconds_per_mask(
+            refit.TwoSampleRidgeIdentity(*samples), result.masks[:2], result.scores[:2]
+        )
+        case = f"leukemia, {len(result.path)} forward steps over {genes:,} genes"
+        yield Row(case, first, warm, "refit", each * result.scored, "refit timed on 2 masks")
+    for p in 5_000, 50_000:
+        sample = np.random.default_rng(0).normal(size=(100, p)) + 3 * (np.arange(p) < 10)
+        first, warm, result = timed(lambda sample=sample: ja.select(ja.mean_vector(sample)), 3)
+        note = f"`{result.search}` finds the 10 true components: {result.selected == tuple(range(10))}; {peak_memory()}"
+        yield Row(f"N = 100, p = {p:,}, default arguments", first, warm, note=note)
+
+
+@benchmark
+def many_predictors() -> Iterator[Row]:
+    X, Y = yeast(106)
+    first, warm, result = timed(lambda: ja.select(ja.regression(X, Y), "aicc", "relaxed"), 3)
+    seconds, mask = once(lambda: refit.forward(lambda masks: refit.aicc(X, Y, masks), 106))
+    note = f"reaches {result.scores[0]:.4f}, and forward {refit.aicc(X, Y, mask[None])[0]:.4f}"
+    yield Row("yeast 106, `aicc`, `relaxed`", first, warm, "forward by refit", seconds, note)
+
+    X, Y = table("mice_x"), table("mice_y")
+    first, warm, result = timed(lambda: ja.select(ja.regression(X, Y)), 3)
+    note = f"`{result.criterion}` by `{result.search}` chooses {len(result.selected)}"
+    yield Row("mice, default arguments", first, warm, note=note)
+
+    for columns in 2_000, 20_000:
+        rng = np.random.default_rng(0)
+        X, true = rng.normal(size=(200, columns)), np.sort(rng.choice(columns, 10, replace=False))
+        Y = X[:, true] @ rng.normal(size=(10, 50)) + rng.normal(size=(200, 50))
+        first, warm, result = timed(lambda X=X, Y=Y: ja.select(ja.regression(X, Y)), 1)
+        note = f"`{result.search}` finds the 10 true columns: {result.selected == tuple(true)}; {peak_memory()}"
+        yield Row(f"n = 200, K = {columns:,}, p = 50, default arguments", first, warm, note=note)

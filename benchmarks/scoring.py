@@ -1,0 +1,64 @@
+"""Stacks of masks, against a loop that refits each one. The loop is timed on a sample."""
+
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+import jaxaic as ja
+from benchmarks import refit
+from benchmarks.harness import (
+    Row,
+    benchmark,
+    isoprenoid,
+    random_masks,
+    seconds_per_mask,
+    table,
+    timed,
+    yeast,
+)
+
+SAMPLE = 500
+
+
+def _rows(case: str, score: Callable, baseline: Callable, masks: np.ndarray) -> Iterator[Row]:
+    for count in len(masks) // 10, len(masks):
+        first, warm, scores = timed(lambda count=count: score(masks[:count]))
+        each = seconds_per_mask(baseline, masks[:SAMPLE], np.asarray(scores)[:SAMPLE])
+        note = f"{warm / count * 1e6:.2f} µs a mask, against {each * 1e6:.0f}"
+        yield Row(f"{case}, {count:,} masks", first, warm, "refit", each * count, note)
+
+
+@benchmark
+def scoring() -> Iterator[Row]:
+    X, Y = yeast(24)
+    score = functools.partial(ja.criteria.aicc, ja.regression(X, Y))
+    yield from _rows(
+        "`aicc`, yeast 24, half full",
+        score,
+        functools.partial(refit.aicc, X, Y),
+        random_masks(10**6, 24),
+    )
+
+    X, Y = isoprenoid()
+    score, baseline = (
+        functools.partial(ja.criteria.ridge_full, ja.regression(X, Y)),
+        refit.RidgeFull(X, Y),
+    )
+    yield from _rows(
+        "`ridge_full`, isoprenoid, up to 8", score, baseline, random_masks(10**6, 39, 8)
+    )
+    yield from _rows(
+        "`ridge_full`, isoprenoid, half full", score, baseline, random_masks(10**5, 39)
+    )
+
+    data = table("leukemia")
+    samples = [np.log10(data[data[:, 0] == group, 1:151]) for group in (0, 1)]
+    score = functools.partial(ja.criteria.ridge_identity, ja.two_sample(*samples))
+    baseline = refit.TwoSampleRidgeIdentity(*samples)
+    yield from _rows(
+        "`ridge_identity`, leukemia 150, up to 8", score, baseline, random_masks(10**6, 150, 8)
+    )
+    yield from _rows(
+        "`ridge_identity`, leukemia 150, up to 20", score, baseline, random_masks(10**5, 150, 20)
+    )
