@@ -32,6 +32,7 @@ def _by_residuals(criterion: "Criterion", problem: Problem, masks: Array) -> Arr
 
 
 @precise
+@jax.jit
 def _plain(criterion: "Criterion", problem: Problem, masks: Array) -> Array:
     if masks.dtype == bool:
         return Scorer(criterion, problem).stack(masks)
