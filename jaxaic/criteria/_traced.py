@@ -67,11 +67,12 @@ def _scores_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Ar
     # Inputs that stand still stay out of it: what candidates share of them is computed once.
     moving = [not isinstance(tangent, SymbolicZero) for tangent in jax.tree.leaves(tangents)]
     leaves, structure = jax.tree.flatten(primals)
+    moves = jax.tree.unflatten(structure, moving)
 
     def function(*moved: Array) -> Array:
         given = iter(moved)
         merged = [next(given) if flag else leaf for flag, leaf in zip(moving, leaves, strict=True)]
-        return _valid_only(structure.unflatten(merged), structure.unflatten(moving), valid)
+        return _valid_only(jax.tree.unflatten(structure, merged), moves, valid)
 
     point, direction = (list(compress(jax.tree.leaves(t), moving)) for t in (primals, tangents))
     return scores, jax.jvp(function, point, direction)[1]

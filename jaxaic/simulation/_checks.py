@@ -40,6 +40,14 @@ def support_of(truth: Truth | None) -> Array | None:
     return None if truth is None else truth.support
 
 
+def weights_differ(problem: Any, truth: Truth | None) -> Array | None:
+    """Whether the responses were centred with other weights than the truth's, where that shows."""
+    if not isinstance(truth, SameDesign) or not problem.intercept:
+        return None
+    weights = jnp.ones_like(problem.y[:, 0]) if truth.weights is None else truth.weights
+    return jnp.any(jnp.abs(jnp.sqrt(weights / weights.sum()) @ problem.y) > 1e-4)
+
+
 def _completed(problem: Any, truth: Any) -> Truth:
     p, columns = problem.p, problem.columns
 

@@ -11,13 +11,13 @@ from jaxaic.criteria import Criterion
 from jaxaic.criteria._scorer import score_source
 from jaxaic.problems import Problem
 from jaxaic.problems._families import FAMILIES
-from jaxaic.simulation._checks import split_draw, support_of
+from jaxaic.simulation._checks import split_draw, support_of, weights_differ
 from jaxaic.simulation._losses import LOSSES
 from jaxaic.simulation._truths import Truth
 
 
 class Record(NamedTuple):
-    """What a replicate reports. Every array has an entry for each criterion on its first axis."""
+    """What a replicate reports. Arrays have an entry for each criterion on their first axis."""
 
     choice: Any  # a position among the masks, or the mask that a search found
     decided: Any  # false where no candidate was valid
@@ -26,6 +26,7 @@ class Record(NamedTuple):
     error: Any = None
     regret: Any = None
     correct: Any = None
+    weights_differ: Any = None  # one flag for all criteria
 
 
 class _Judgement(NamedTuple):
@@ -86,7 +87,8 @@ def among_masks(risk: bool, width: int, batch: int, shared: Any, key: Array) -> 
     if judged.loss is None:
         return record
     regret = chosen(judged.loss) - judged.loss.min(axis=1)
-    return record._replace(loss=judged.loss, error=chosen(judged.error), regret=regret)
+    record = record._replace(loss=judged.loss, error=chosen(judged.error), regret=regret)
+    return record._replace(weights_differ=weights_differ(problem, truth))
 
 
 def by_search(risk: bool, search: Callable, shared: Any, key: Array) -> Record:
@@ -110,7 +112,8 @@ def by_search(risk: bool, search: Callable, shared: Any, key: Array) -> Record:
         decided = found.score < jnp.inf
         return Record(mask, decided, found.score, found.loss, found.error, regret, correct)
 
-    return _stacked([under(criterion) for criterion in criteria])
+    record = _stacked([under(criterion) for criterion in criteria])
+    return record._replace(weights_differ=weights_differ(problem, judged_by))
 
 
 def _found_mask(found: Any, columns: int) -> Array:

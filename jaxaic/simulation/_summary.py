@@ -20,6 +20,11 @@ def summarise(
     sizes = None if masks is None else masks.sum(1)
     replicates, judged = 0, False
     for record in records:
+        if np.any(record.weights_differ):
+            raise ValueError(
+                "The problem and its truth have different weights. Pass the same weights= to "
+                "jaxaic.regression and to SameDesign."
+            )
         replicates += len(record.decided)
         judged = record.loss is not None
         if sizes is None:

@@ -1,0 +1,208 @@
+"""The table of problems and criteria that the route and transformation tests share.
+
+Compiling is what these tests spend their time on. So all criteria of a case go into one program,
+where XLA merges what they have in common, and a case's variants keep its shapes.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxaic as ja
+from jaxaic.criteria._catalogue import as_criterion, names_for
+from tests import reference
+
+ANY_P = ["ridge_naive", "ridge_candidate", "ridge_full", "ridge_identity", "ridge_cp"]
+ANY_P += ["spherical", "diagonal"]
+ANY_P_MEANS = ["ridge_large_n", "ridge_large_p", "ridge_identity", "ridge_sqrt_n", "ridge_naive"]
+
+
+def quick_jit(function):
+    """`jax.jit` for a large program. In jax 0.10, XLA's older emitters compile far sooner."""
+    options = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else None
+    return jax.jit(function, compiler_options=options)
+
+
+def given_ridge(*names):
+    return [f"{name}+ridge" for name in names]
+
+
+def criterion_of(row, data):
+    """The criterion that a row of the table names, with its numbers taken from `data`."""
+    name, _, ridge = row.partition("+")
+    if name == "gic":
+        return ja.criteria.gic(data["c"])
+    if name == "ebic":
+        return ja.criteria.ebic(data["gamma"])
+    return as_criterion(name).with_ridge(data["ridge"]) if ridge else as_criterion(name)
+
+
+def equal_eigenvalues(Y):
+    """Y with its means kept, and all non-zero eigenvalues of its scatter made equal."""
+    mean = Y.mean(axis=0)
+    u, values, v = np.linalg.svd(Y - mean, full_matrices=False)
+    return mean + 3 * (u * (values > 1e-9)) @ v
+
+
+@dataclass(eq=False)
+class Case:
+    name: str
+    rows: list
+    K: int
+    p: int
+
+    def __repr__(self):
+        return self.name
+
+    @cached_property
+    def masks(self):
+        """The null model, the full one, the first three columns, and five small ones."""
+        rng = np.random.default_rng(0)
+        small = [rng.permutation(self.K) < size for size in (1, 1, 2, 2, 3)]
+        return np.array([np.arange(self.K) < size for size in (0, self.K, 3)] + small)
+
+    def scores(self, data, masks):
+        """`[rows, masks]`, from the raw data."""
+        problem = self.problem(data)
+        return jnp.stack([criterion_of(row, data)(problem, masks) for row in self.rows])
+
+    @cached_property
+    def jitted(self):
+        return quick_jit(self.scores)
+
+    @cached_property
+    def differentiated(self):
+        """The scores, and the gradient of their weighted sum in soft masks, or else in the data."""
+
+        @quick_jit
+        def both(data, masks, weights):
+            if masks.dtype == bool:
+                scores, pull_back = jax.vjp(lambda data: self.scores(data, masks), data)
+            else:
+                scores, pull_back = jax.vjp(lambda masks: self.scores(data, masks), masks)
+            return scores, *pull_back(weights)
+
+        return both
+
+    @cached_property
+    def _executables(self):
+        return {}
+
+    def pulled_back(self, data, masks, weights):
+        """Call `differentiated`, which a backward pass would otherwise compile a second time."""
+        if masks.dtype not in self._executables:
+            lowered = self.differentiated.lower(data, masks, weights)
+            self._executables[masks.dtype] = lowered.compile()
+        return self._executables[masks.dtype](data, masks, weights)
+
+    def expected(self, data):
+        def one(row, mask):
+            name, _, ridge = row.partition("+")
+            return self.reference(name, data, mask, data["ridge"] if ridge else None)
+
+        return np.array([[one(row, mask) for mask in self.masks] for row in self.rows])
+
+    def check(self, found, expected, rtol=1e-9, atol=1e-9):
+        for row, found_row, expected_row in zip(self.rows, found, expected, strict=True):
+            np.testing.assert_allclose(found_row, expected_row, rtol, atol, err_msg=row)
+
+
+@dataclass(eq=False, repr=False)
+class RegressionCase(Case):
+    n: int
+    intercept: bool = True
+    kind = "regression"
+
+    def data(self, seed, variant=None):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(self.n, self.K)) + 0.5 * rng.normal(size=(self.n, 1)) + 1
+        Y = X[:, :2] @ rng.normal(size=(2, self.p)) + rng.normal(size=(self.n, self.p)) - 2
+        weights = rng.uniform(0.5, 4, self.n)
+        if variant == "dependent":
+            X[:, 2] = X[:, 0] - 2 * X[:, 1]
+        if variant == "few rows":
+            weights[self.n // 2 :] = 0
+        if variant == "equal eigenvalues":
+            Y, weights = equal_eigenvalues(Y), np.ones(self.n)
+        future = rng.normal(size=(5, self.K))
+        if variant == "dependent":
+            future[:, 2] = future[:, 0] - 2 * future[:, 1]
+        numbers = {key: rng.uniform(0.5, 3, ()) for key in ("c", "gamma", "ridge")}
+        return {"X": X, "Y": Y, "weights": weights, "future": future, **numbers}
+
+    def _options(self, data):
+        options = {"intercept": self.intercept, "random": np.arange(self.K) % 2 == 0}
+        return options | {key: data[key] for key in ("weights", "future")}
+
+    def problem(self, data):
+        return ja.regression(data["X"], data["Y"], **self._options(data))
+
+    def reference(self, name, data, mask, ridge):
+        options = self._options(data) | {"ridge": ridge, "c": data["c"], "gamma": data["gamma"]}
+        return reference.regression_score(name, data["X"], data["Y"], mask, **options)
+
+
+@dataclass(eq=False, repr=False)
+class MeanCase(Case):
+    sizes: tuple
+    basis: bool
+    kind = "means"
+
+    def data(self, seed, variant=None):
+        rng = np.random.default_rng(seed)
+        spread = rng.uniform(0.5, 2, self.p)
+        samples = [rng.normal(rng.normal(size=self.p), spread, (N, self.p)) for N in self.sizes]
+        if variant == "equal eigenvalues":
+            samples = [equal_eigenvalues(samples[0]), *(0 * Y + Y[0] for Y in samples[1:])]
+        basis = rng.normal(size=(self.p, self.K)) if self.basis else None
+        if variant == "dependent" and self.basis:
+            basis[:, 2] = basis[:, 0] - 2 * basis[:, 1]
+        return {"samples": samples, "basis": basis, "ridge": rng.uniform(0.5, 3, ())}
+
+    def problem(self, data):
+        build = ja.mean_vector if len(self.sizes) == 1 else ja.two_sample
+        return build(*data["samples"], basis=data["basis"])
+
+    def reference(self, name, data, mask, ridge):
+        return reference.mean_score(name, data["samples"], mask, basis=data["basis"], ridge=ridge)
+
+
+# The first and third have the shapes of the tobacco and dental data, and share their programs.
+TABLE = [
+    RegressionCase("narrow", [*names_for("regression"), "gic"], n=20, K=6, p=3),
+    RegressionCase("wide", ANY_P + given_ridge("ridge_cp", "ridge_naive"), n=9, K=3, p=12),
+    MeanCase(
+        "two-narrow",
+        names_for("means") + given_ridge("ridge_large_n"),
+        sizes=(16, 11),
+        K=4,
+        p=4,
+        basis=True,
+    ),
+    MeanCase(
+        "one-wide",
+        ANY_P_MEANS + given_ridge(*ANY_P_MEANS[1:]),
+        sizes=(6,),
+        K=9,
+        p=9,
+        basis=False,
+    ),
+]
+
+MANY_PREDICTORS = RegressionCase(
+    "many-predictors", ["paic", "ridge_identity"], n=8, K=18, p=2, intercept=False
+)
+WIDE_BASIS = MeanCase("two-wide", ["ridge_large_p"], sizes=(3, 4), K=4, p=9, basis=True)
+
+# Further shapes, with a few criteria each.
+MORE = [
+    MANY_PREDICTORS,
+    WIDE_BASIS,
+    RegressionCase("no-intercept", ["bic", "mcp"], n=14, K=4, p=2, intercept=False),
+    RegressionCase("many-of-both", ["aicc", "ridge_cp", "ridge_naive"], n=8, K=10, p=11),
+    MeanCase("one-narrow", ["aicc", "ridge_large_p"], sizes=(9,), K=4, p=4, basis=False),
+    MeanCase("lone-row", ["bic", "ridge_naive"], sizes=(8, 1), K=5, p=3, basis=True),
+]

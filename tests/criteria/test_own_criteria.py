@@ -1,0 +1,65 @@
+"""Criteria that users write."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxaic as ja
+from tests import reference
+from tests.criteria.cases import TABLE
+
+NARROW, _, MEANS, _ = TABLE
+masks = NARROW.masks
+X, Y = (NARROW.data(0)[key] for key in "XY")
+problem = ja.regression(X, Y)
+scatters = [reference.scatter(np.column_stack([np.ones(20), X[:, mask]]), Y) for mask in masks]
+
+
+def test_a_formula_over_named_statistics():
+    @ja.Criterion
+    def mixed(s):
+        """A bit of everything."""
+        return s.log_det + s.trace / s.total_trace + s.k
+
+    expected = [
+        reference.logdet(V) + np.trace(V) / np.trace(scatters[0]) + mask.sum() + 1
+        for V, mask in zip(scatters, masks, strict=True)
+    ]
+    np.testing.assert_allclose(mixed(problem, masks), expected, rtol=1e-9)
+    assert (str(mixed), mixed.__doc__) == ("mixed", "A bit of everything.")
+
+
+def test_a_formula_over_the_mask_and_the_scatter_matrix_with_a_range_and_a_parameter():
+    def priced(s, price):
+        cost = jnp.where(s.mask, price * jnp.arange(6.0), 0).sum()
+        return ja.Score(s.V[0, 1] + cost, shared=7.0, valid=s.size < 6)
+
+    expected = np.array([V[0, 1] for V in scatters]) + masks @ (0.5 * np.arange(6)) + 7
+    expected[masks.all(axis=1)] = np.inf
+    found = ja.Criterion(priced, parameters=[0.5])(problem, masks)
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
+def test_a_formula_for_means_with_its_own_ridge():
+    def penalised(s):
+        return s.F + s.size
+
+    data = MEANS.data(0)
+    criterion = ja.Criterion(means=penalised, ridge_factor=lambda n, p: 3.0)
+    first, second = data["samples"]
+    V = 15 * np.cov(first.T) + 10 * np.cov(second.T)
+    d = first.mean(axis=0) - second.mean(axis=0)
+    S = (V + 3 * reference.a1(V, 25) * np.eye(4) + 16 * 11 / 27 * np.outer(d, d)) / 27
+    expected = 27 * (4 * np.log(2 * np.pi) + reference.logdet(S))
+    assert float(criterion(MEANS.problem(data), [0, 0, 0, 0])) == pytest.approx(expected, rel=1e-9)
+
+
+def test_mistakes_in_a_formula_are_named():
+    with pytest.raises(TypeError, match="needs a formula"):
+        ja.Criterion("aic")
+    with pytest.raises(ValueError, match="one number for one candidate"):
+        ja.Criterion(lambda s: s.V)(problem, masks)
+    with pytest.raises(AttributeError, match="logdet"):
+        ja.Criterion(lambda s: s.logdet)(problem, masks)
+    with pytest.raises(ValueError, match=r"'logdet'.*log_det"):
+        ja.Criterion(lambda s: s.L, bound="logdet")

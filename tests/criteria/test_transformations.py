@@ -1,0 +1,145 @@
+"""Every criterion under JAX's transformations. test_routes.py covers plain `jit`."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+from jax.sharding import Mesh, PartitionSpec
+from jax.test_util import check_grads
+
+from tests.criteria.cases import MANY_PREDICTORS, TABLE, WIDE_BASIS, quick_jit
+
+every_criterion = pytest.mark.parametrize("case", TABLE, ids=repr)
+soft_cases = pytest.mark.parametrize("case", [*TABLE, MANY_PREDICTORS], ids=repr)
+
+
+def assert_portable(function, *arguments, platforms=("cuda", "tpu")):
+    """The function lowers for CUDA and TPU, stays on the device and multiplies in full."""
+    text = jax.export.export(function, platforms=platforms)(*arguments).mlir_module()
+    assert not any("callback" in name for name in re.findall(r"custom_call @(\w+)", text))
+    products = re.findall(r"stablehlo\.dot_general.*", text)
+    assert products
+    assert [line for line in products if "precision = [HIGHEST, HIGHEST]" not in line] == []
+
+
+def between_corners(case):
+    return 0.03 + case.masks * np.random.default_rng(0).uniform(0.2, 0.9, case.masks.shape)
+
+
+def scores_of(case, data, masks):
+    weights = np.zeros((len(case.rows), len(masks)))
+    return np.asarray(case.pulled_back(data, masks, weights)[0])
+
+
+def check_each_gradient(case, data, masks):
+    """`check_grads` on each criterion's valid candidates, in a direction that moves all entries."""
+    hard = masks.dtype == bool
+    finite = np.isfinite(scores_of(case, data, masks))
+    assert finite.sum(axis=1).min() >= 6
+
+    def arguments(point):
+        return (point, masks) if hard else (data, point)
+
+    def check(picked):
+        # JAX's own gradient, but from one program instead of a forward and a backward one.
+        @jax.custom_vjp
+        def row(point):
+            return scores_of(case, *arguments(point))[picked]
+
+        def backward(point, cotangent):
+            weights = np.zeros(picked.shape)
+            weights[picked] = cotangent
+            return case.pulled_back(*arguments(point), weights)[1:]
+
+        row.defvjp(lambda point: (row(point), point), backward)
+        check_grads(
+            row, (data if hard else masks,), order=1, modes=["rev"], eps=1e-6, atol=1e-5, rtol=1e-6
+        )
+
+    for picked in np.eye(len(case.rows), dtype=bool)[:, :, None] & finite:
+        check(picked)
+
+
+@every_criterion
+def test_vmap_over_masks_and_data_inside_shard_map_in_float32(case):
+    devices = np.array(jax.devices()[:2])[:, None]
+    by_data, by_mask = PartitionSpec("data"), PartitionSpec("masks")
+    mapped = jax.vmap(jax.vmap(case.scores, (None, 0), 1), (0, None))
+    sharded = jax.shard_map(
+        mapped,
+        mesh=Mesh(devices, ("data", "masks")),
+        in_specs=(by_data, by_mask),
+        out_specs=PartitionSpec("data", None, "masks"),
+    )
+    sets = [case.data(0), case.data(1, "dependent")]
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves).astype(np.float32), *sets)
+    with jax.enable_x64(False):
+        sharded = quick_jit(sharded)
+        found = sharded(stacked, case.masks)
+        # JAX's own SVD does not lower for a TPU inside a shard_map that checks its axes.
+        assert_portable(sharded, stacked, case.masks, platforms=["cuda"])
+    assert found.dtype == np.float32
+    for scores, data in zip(np.asarray(found), sets, strict=True):
+        case.check(scores, case.expected(data), rtol=1e-4, atol=1e-2)
+
+
+@pytest.mark.parametrize("case", [*TABLE, WIDE_BASIS], ids=repr)
+def test_gradients_with_respect_to_data_and_parameters(case):
+    for variant in (None, "equal eigenvalues"):
+        check_each_gradient(case, case.data(0, variant), case.masks)
+
+
+@soft_cases
+def test_gradients_with_respect_to_soft_masks(case):
+    for variant in (None, "equal eigenvalues"):
+        check_each_gradient(case, case.data(0, variant), between_corners(case))
+
+
+@soft_cases
+def test_soft_masks_are_exact_at_the_corners(case):
+    for variant in (None, "dependent"):
+        data = case.data(0, variant)
+        case.check(scores_of(case, data, case.masks.astype(float)), case.expected(data))
+
+
+@soft_cases
+def test_gradients_at_the_corners_are_the_slopes_from_inside(case):
+    data, corners, step = case.data(0), case.masks.astype(float), 1e-6
+    inward = (1 - 2 * corners) * np.random.default_rng(0).uniform(0.5, 1, corners.shape)
+    at = [scores_of(case, data, corners + i * step * inward) for i in range(3)]
+    valid = np.isfinite(at[0])
+    at = np.where(valid, at, 0)
+    one_row = np.eye(len(case.rows))[:, :, None] * valid
+    gradients = [case.pulled_back(data, corners, weights)[1] for weights in one_row]
+    slopes = np.sum(np.array(gradients) * inward, axis=2)
+    case.check(slopes, (4 * at[1] - at[2] - 3 * at[0]) / (2 * step), rtol=1e-5, atol=1e-4)
+
+
+@every_criterion
+def test_an_invalid_candidate_leaves_the_gradients_of_the_others_alone(case):
+    data = case.data(0, "dependent")
+    valid = np.isfinite(case.expected(data)).all(axis=0)
+    if valid.all():
+        # Nothing makes coordinate axes dependent, but a soft mask can hold nonsense.
+        valid[2] = False
+        stacks = [np.where(valid[:, None], between_corners(case), np.nan)]
+    else:
+        stacks = [case.masks, case.masks.astype(float)]
+    weights = np.tile(valid.astype(float), (len(case.rows), 1))
+
+    for masks in stacks:
+        assert np.isposinf(scores_of(case, data, masks)[:, ~valid]).all()
+        harmless = np.where(valid[:, None], masks, masks[0])
+        gradients = (case.pulled_back(data, stack, weights)[1] for stack in (masks, harmless))
+        for found, expected in zip(*map(jax.tree.leaves, gradients), strict=True):
+            assert np.isfinite(found).all()
+            np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
+
+
+@every_criterion
+def test_scores_and_gradients_lower_for_accelerators(case):
+    assert_portable(case.jitted, case.data(0), case.masks)
+    weights = np.ones((len(case.rows), len(case.masks)))
+    for masks in (case.masks, between_corners(case)):
+        assert_portable(case.differentiated, case.data(0), masks, weights)
