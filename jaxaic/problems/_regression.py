@@ -53,6 +53,7 @@ class Regression:
     kind: ClassVar[str] = "regression"
 
     n: Any  # rows of positive weight
+    total_weight: Any
     x: Any  # centred, weighted unit columns, rotated into fewer rows where that is possible
     y: Any
     y_core: Any  # in its own units, with tr Y'Y = 1; rotated into fewer columns where possible
@@ -183,6 +184,7 @@ def _reduce(
         future = xp.concatenate([future, ones], axis=1)
     return Regression(
         n=n,
+        total_weight=weights.sum(),
         x=x,
         y=y,
         y_core=y_core,

@@ -102,7 +102,7 @@ def test_the_coefficient_table_is_that_of_r(weights, estimates, errors):
     frame = result.coefficient_table().to_frame()
     assert list(frame["column"]) == ["(intercept)", "0", "1"]
     assert_allclose(frame["estimate"], estimates, rtol=1e-11)
-    assert_allclose(frame["optimistic_std_error"][1:], errors[1:], rtol=1e-11)
+    assert_allclose(frame["optimistic_std_error"], errors, rtol=1e-11)
 
 
 def test_averages_follow_the_formulas():
@@ -120,7 +120,7 @@ def test_averages_follow_the_formulas():
         average.conditional_coefficients, expected[1:] / (weights @ result.masks)[:, None]
     )
     found = average.coefficient_table().to_frame()["optimistic_std_error"].to_numpy()
-    assert_allclose(found.reshape(2, 6).T[1:], spread[1:])
+    assert_allclose(found.reshape(2, 6).T, spread)
     assert_allclose(result.models[:1].average().coefficients, result.coefficients)
 
 

@@ -45,8 +45,8 @@ def _fit_regression(problem: Regression, columns: np.ndarray) -> Fit:
     freedom = float(problem.n) - len(columns) - problem.intercept
     noise = np.sum(residuals**2, axis=0) * y_scale**2 / (freedom if freedom > 0 else np.nan)
     root = root / x_scale
-    total_weight = np.nan  # The reduced problem does not keep the sum of its rows' weights.
-    origin_leverage = 1 / total_weight + np.sum((on_host(problem.x_mean)[columns] @ root) ** 2)
+    origin = on_host(problem.x_mean)[columns] @ root
+    origin_leverage = 1 / float(problem.total_weight) + origin @ origin
     return Fit(
         columns,
         values * y_scale / x_scale,
