@@ -28,6 +28,9 @@ def answers(folder, impatient=False):
         result = ja.select(problem, "aic", search, checkpoint=path)
         for name in "masks", "scores", "importance", "proven":
             found[f"{search} {name}"] = getattr(result, name)
+    design = ja.simulation.designs.delsole_tippett()
+    study = ja.simulate(0, design, "aicr", design.masks, replicates=300, chunk=32)
+    found |= {"frequency": study.frequency, "bias": study.bias, "regret": study.regret}
     return {name: np.asarray(value, float).tolist() for name, value in found.items()}
 
 
