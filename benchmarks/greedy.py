@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -25,6 +25,11 @@ import jaxaic as ja
 from benchmarks.harness import isoprenoid
 ja.select(ja.regression(*isoprenoid()), {!r}, {!r})
 """
+
+
+def _recovery(result: ja.Result, true: Iterable[int]) -> str:
+    found = "finds" if result.selected == tuple(true) else "misses"
+    return f"`{result.search}` {found} the true model; {peak_memory()}"
 
 
 @benchmark
@@ -67,7 +72,7 @@ def wide_means() -> Iterator[Row]:
     for p in 5_000, 50_000:
         sample = np.random.default_rng(0).normal(size=(100, p)) + 3 * (np.arange(p) < 10)
         first, warm, result = timed(lambda sample=sample: ja.select(ja.mean_vector(sample)), 3)
-        note = f"`{result.search}` finds the 10 true components: {result.selected == tuple(range(10))}; {peak_memory()}"
+        note = _recovery(result, range(10))
         yield Row(f"N = 100, p = {p:,}, default arguments", first, warm, note=note)
 
 
@@ -89,5 +94,5 @@ def many_predictors() -> Iterator[Row]:
         X, true = rng.normal(size=(200, columns)), np.sort(rng.choice(columns, 10, replace=False))
         Y = X[:, true] @ rng.normal(size=(10, 50)) + rng.normal(size=(200, 50))
         first, warm, result = timed(lambda X=X, Y=Y: ja.select(ja.regression(X, Y)), 1)
-        note = f"`{result.search}` finds the 10 true columns: {result.selected == tuple(true)}; {peak_memory()}"
+        note = _recovery(result, true)
         yield Row(f"n = 200, K = {columns:,}, p = 50, default arguments", first, warm, note=note)

@@ -59,7 +59,8 @@ def search_quality() -> Iterator[Row]:
             *(once(lambda data=data: method(*data)) for data in problems), strict=True
         )
         excess = np.array(scores) - optima
-        note = f"optimum in {np.sum(excess < 1e-6)} of {PROBLEMS}; mean excess {abs(excess.mean()):.2f}"
+        found = np.sum(excess < 1e-6)
+        note = f"optimum in {found} of {PROBLEMS}; mean excess {abs(excess.mean()):.2f}"
         return Row(name, times[0], statistics.mean(times[1:]), note=note)
 
     yield measure("`branch_and_bound`", prove)

@@ -72,6 +72,14 @@ class Team:
         if self.mesh is None and self.devices[0].platform == "cpu":
             self.size = min(_cores(), _MOST_THREADS)
 
+    def in_double(self, dtype: Any) -> bool:
+        """Whether to compute in float64, given the `dtype` that a user asked for, or None."""
+        if dtype is None:
+            return self.devices[0].platform != "tpu"
+        if np.dtype(dtype) not in (np.float32, np.float64):
+            raise ValueError(f"dtype must be float32, float64 or None, not {dtype!r}.")
+        return np.dtype(dtype) == np.float64
+
     def local(self) -> "Team":
         """A team of one of this host's devices, for work too small to share."""
         here = jax.process_index()

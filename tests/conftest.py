@@ -1,5 +1,19 @@
+import gc
+import os
+
 import jax
 import pytest
+
+# Compilation is nearly all of the tests' time, so they ask for unoptimised machine code. The
+# benchmarks check their answers with the optimised code.
+QUICK = ["--xla_backend_optimization_level=0", "--xla_llvm_disable_expensive_passes=true"]
+QUICK += ["--xla_cpu_parallel_codegen_split_count=1"]
+if jax.__version_info__ < (0, 11):
+    QUICK += ["--xla_cpu_use_fusion_emitters=false"]
+os.environ.setdefault("XLA_FLAGS", " ".join(QUICK))
+jax.config.update("jax_traceback_in_locations_limit", 0)
+# JAX caches millions of objects, which each full collection would visit.
+gc.set_threshold(200_000, 50, 100)
 
 
 @pytest.fixture(autouse=True)

@@ -42,14 +42,6 @@ def _on_host(problem: Problem) -> Problem:
     )
 
 
-def _in_float32(dtype: Any, problem: Problem, team: Team) -> bool:
-    if dtype is None:
-        return problem.dtype == np.float32 or team.devices[0].platform == "tpu"
-    if np.dtype(dtype) not in (np.float32, np.float64):
-        raise ValueError(f"dtype must be float32, float64 or None, not {dtype!r}.")
-    return np.dtype(dtype) == np.float32
-
-
 def select(
     problem: Problem,
     criterion: Criterion | str = "auto",
@@ -109,7 +101,7 @@ def select(
     if checkpoint is not None and not search.resumable:
         raise ValueError("checkpoint needs search='exhaustive' or search='branch_and_bound'.")
     given, problem = problem, _on_host(problem)
-    single = _in_float32(dtype, given, team)
+    single = not team.in_double(dtype) or (dtype is None and given.dtype == np.float32)
     check_data(problem)
     space = space_of(problem, include, exclude, max_size)
     with jax.enable_x64(True), clock.catching_interrupts(), progress_bar(progress) as report:

@@ -21,7 +21,6 @@ from jaxaic.simulation._chunks import (
     as_key,
     checked_count,
     chunk_for,
-    in_double,
     replicated,
     search_entries,
 )
@@ -86,7 +85,7 @@ def stability(
     how: dict[str, Any] = {"progress": False, "devices": devices, "dtype": dtype}
     whole = select(problem, criterion, search, 1, include, exclude, max_size, **how)
     counts, decided = ModelCounts(1, problem.columns), 0
-    with jax.enable_x64(in_double(dtype, Team(devices))):
+    with jax.enable_x64(Team(devices).in_double(dtype)):
         if isinstance(pure := as_search(search), PureSearch):
             chunk = min(_LARGEST_CHUNK, chunk_for(search_entries(problem) + _entries(rows)))
             static = pure, int(whole._space.max_size), drawing

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 @precise
 def _quick_block(relative: bool, shared: Any, block: tuple[Array, Array]) -> Array:
-    return Scorer(*shared, relative).quick_sorted(*block)
+    criterion, problem = shared
+    return Scorer(criterion, problem, relative).quick_sorted(*block)
 
 
 @precise

@@ -48,6 +48,10 @@ class Subsets(ABC):
         """log|A| on each subset."""
         return self.eliminate(self.read(a))
 
+    def log_ratio(self, c: Gram, a: Gram) -> Array:
+        """log|C| - log|A| on each subset."""
+        return self.log_minor(c) - self.log_minor(a)
+
     def log_minor_and_trace(self, a: Gram, h: Gram) -> tuple[Array, Array]:
         """log|A| and tr(A⁻¹H) on each subset."""
         return jax.jvp(self.eliminate, (self.read(a),), (self.read(h),))
@@ -112,13 +116,13 @@ class Removals(Listed):
 
 
 class Additions(Subsets):
-    """One subset plus each of the K columns in turn: one Schur complement."""
+    """One subset plus each of the K columns in turn, and last itself: one Schur complement."""
 
     def __init__(self, indices: Array, used: Array) -> None:
         self.indices, self.used = indices, used
 
     def total(self, values: Array) -> Array:
-        return jnp.where(self.used, values[self.indices], 0).sum() + values
+        return jnp.where(self.used, values[self.indices], 0).sum() + jnp.pad(values, (0, 1))
 
     def read(self, gram: Gram) -> tuple[Array, Array]:
         return jnp.where(self.used[:, None], gram.whole_rows(self.indices), 0), gram.diagonal
@@ -135,6 +139,9 @@ class Additions(Subsets):
 
         # Eliminating [block | I] leaves the inverse of the triangular factor on the right.
         both = jnp.concatenate([block, identity], axis=1)
+        found: Array
+        inverse_factor: Array
         _, (found, inverse_factor) = lax.scan(step, both, jnp.arange(len(rows)))
         last = diagonal - (1 / found) @ (inverse_factor @ rows) ** 2
-        return jnp.log(checked(found, jnp.diag(block))).sum() + jnp.log(checked(last, diagonal))
+        ratios = jnp.pad(jnp.log(checked(last, diagonal)), (0, 1))
+        return jnp.log(checked(found, jnp.diag(block))).sum() + ratios

@@ -82,11 +82,11 @@ class RegressionMinors:
             log_a = subsets.log_minor(self.a)
         for name, (total, gram) in self.metrics.items():
             found[name] = trusted_difference(total, subsets.trace(self.a, gram))
-        if not self.metrics:
+        if not self.metrics and "log_det" not in needs:
             found["log_a"] = log_a  # NaN for dependent columns, whatever else is asked for
         if "log_det" in needs:
-            log_c = jnp.nan if self.c is None else subsets.log_minor(self.c)
-            found["log_det"] = spectra.log_det + (log_c - log_a)
+            ratio = jnp.nan * log_a if self.c is None else subsets.log_ratio(self.c, self.a)
+            found["log_det"] = spectra.log_det + ratio
         if "square_trace" in needs:
             lost = 2 * subsets.trace(self.a, self.b_squared) - subsets.square_trace(self.a, self.b)
             found["square_trace"] = trusted_difference(jnp.sum(spectra.e**2), lost)

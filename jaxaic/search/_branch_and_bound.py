@@ -12,14 +12,13 @@ from jaxaic.search._dependence import is_dependent
 from jaxaic.search._frontier import Frontier, Unfitted
 from jaxaic.search._job import Job
 from jaxaic.search._neighbours import Neighbours
-from jaxaic.search._nodes import Rules, explore
+from jaxaic.search._nodes import MOST_COLUMNS, Rules, explore
 from jaxaic.search._outcome import Outcome, Stop
 from jaxaic.search._roots import fit_root
 from jaxaic.search._search import Search
 from jaxaic.search._space import count_subsets
 from jaxaic.search._stepwise import descend
 
-_MOST_COLUMNS = 512
 _MOST_FINALISTS = 2**15
 _FITS_IN_A_ROUND = 256
 _FIRST_STEPS, _MOST_STEPS = 32, 4096
@@ -32,9 +31,8 @@ class Proof:
 
     def __init__(self, job: Job, bound: str) -> None:
         self.job, space = job, job.space
-        included, self.open = (
-            np.flatnonzero(space.columns(m)) for m in (space.include, space.free)
-        )
+        included = np.flatnonzero(space.columns(space.include))
+        self.open = np.flatnonzero(space.columns(space.free))
         self.included, self.width = len(included), -(-max(1, len(self.open)) // 8) * 8
         self.bound = Bound(job, bound, np.r_[included, self.open])
         self.frontier = Frontier(self.width, np.float32 if job.single else np.float64)
@@ -126,11 +124,9 @@ class Proof:
 
     def round(self) -> None:
         job, frontier, found = self.job, self.frontier, []
+        enough = job.team.size * frontier.capacity // 2
         for _ in range(_FITS_IN_A_ROUND):
-            if (
-                not frontier.unfitted
-                or len(frontier.fitted) >= job.team.size * frontier.capacity // 2
-            ):
+            if not frontier.unfitted or len(frontier.fitted) >= enough:
                 break
             found += self._fit(frontier.unfitted.pop())
         if found:
@@ -146,9 +142,8 @@ class Proof:
         self.work += sum(int(state.steps) for state in states) * frontier.batch * self.width**2
         # Short rounds at first share out the work and tighten the limits early.
         busy = len(states) == job.team.size and all(state.stack.top for state in states)
-        self.steps = (
-            min(2 * self.steps, _MOST_STEPS) if busy else max(self.steps // 2, _FIRST_STEPS)
-        )
+        steps = 2 * self.steps if busy else self.steps // 2
+        self.steps = min(max(steps, _FIRST_STEPS), _MOST_STEPS)
         finalists = [state.finalists for state in states]
         masks = np.concatenate([some.masks[: some.count] for some in finalists])
         self._consider(masks, np.concatenate([some.levels[: some.count] for some in finalists]))
@@ -166,10 +161,8 @@ class Proof:
         levels = np.full(len(self.bound.sizes), np.inf)
         open_sizes = slice(self.included, self.job.space.most_columns + 1)
         levels[open_sizes] = self.frontier.least_levels()[: len(levels[open_sizes])]
-        least, best = (
-            self.bound.least_scores(levels).min(),
-            self.job.board.scores.min(initial=np.inf),
-        )
+        least = self.bound.least_scores(levels).min()
+        best = self.job.board.scores.min(initial=np.inf)
         return float(best - least) if least < best else 0.0
 
 
@@ -180,12 +173,8 @@ def _progress(proof: Proof, total: int) -> float:
 
 def prove(job: Job, bound: str, budget: float = math.inf) -> Outcome:
     """Run until the proof is whole, the clock stops it, or `budget` units of work are spent."""
-    proof, checkpoint, total = (
-        Proof(job, bound),
-        Checkpoint(job, BranchAndBound.name),
-        job.space.candidates,
-    )
-    frontier, stopped = proof.frontier, None
+    proof, checkpoint = Proof(job, bound), Checkpoint(job, BranchAndBound.name)
+    frontier, total, stopped = proof.frontier, job.space.candidates, None
     if (saved := checkpoint.load()) is None:
         descend(Neighbours(job), job.space.include[None])
         seeds = job.board.members()[0]
@@ -233,18 +222,18 @@ class BranchAndBound(Search):
         if job.space.candidates == 1:
             return job.only_candidate(self.name)
         if (bound := declared_bound(job)) is None:
-            declares = (
-                "declares no bound"
-                if not job.criterion.bound
-                else (f"depends on more of a candidate than its bound {job.criterion.bound} covers")
-            )
+            declares = "declares no bound"
+            if job.criterion.bound:
+                declares = (
+                    f"depends on more of a candidate than its bound {job.criterion.bound} covers"
+                )
             raise ValueError(
                 f"branch_and_bound cannot prune under {job.criterion}, which {declares}. Use "
                 f"search='exhaustive' for a proof, or 'relaxed' or 'stepwise'."
             )
-        if (count := job.space.columns(~job.space.exclude).sum()) > _MOST_COLUMNS:
+        if (count := job.space.columns(~job.space.exclude).sum()) > MOST_COLUMNS:
             raise ValueError(
-                f"branch_and_bound takes up to {_MOST_COLUMNS} columns, and there are {count}. Use "
+                f"branch_and_bound takes up to {MOST_COLUMNS} columns, and there are {count}. Use "
                 f"search='exhaustive' with max_size for a proof, or 'relaxed' or 'stepwise'."
             )
         return prove(job, bound)

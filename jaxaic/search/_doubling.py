@@ -62,26 +62,44 @@ class Tree(Subsets):
         return gram.blocks(self.order[:, None])
 
     def eliminate(self, entries: Array) -> Array:
-        diagonal, head = jnp.diag(entries[..., 0]), len(self.chosen)
+        return self._logs(entries[:, :, None], lambda pivots: pivots[0])
 
-        def step(matrix: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+    def log_ratio(self, c: Gram, a: Gram) -> Array:
+        # Logarithms are the largest cost, and this takes half as many.
+        both = jnp.stack([self.read(c), self.read(a)], axis=2)
+        return self._logs(both, lambda pivots: pivots[0] / pivots[1])
+
+    def _logs(self, matrices: Array, factor: Callable[[Array], Array]) -> Array:
+        """Σ log factor(pivots) for each subset, from G matrices `[w, w, G, 1]`."""
+        slots, head = jnp.arange(len(matrices)), len(self.chosen)
+        diagonal = matrices[slots, slots]
+
+        def log_pivot(matrices: Array, scale: Array) -> Array:
+            return jnp.log(factor(checked(matrices[0, 0], scale)))
+
+        def step(matrices: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
             chosen, scale = inputs
-            rest = jnp.where(chosen, schur(matrix), matrix[1:, 1:])
-            pivot = jnp.where(chosen, checked(matrix[0, 0], scale), 1)
-            return jnp.pad(rest, ((0, 1), (0, 1), (0, 0))), pivot
+            rest = jnp.where(chosen, schur(matrices), matrices[1:, 1:])
+            log = jnp.where(chosen, log_pivot(matrices, scale), 0)
+            return jnp.pad(rest, ((0, 1), (0, 1), (0, 0), (0, 0))), log
 
-        matrices, logs = entries, jnp.zeros_like(entries[0, 0])
+        logs = jnp.zeros_like(matrices[0, 0, 0])
         if head:
-            matrices, pivots = lax.scan(step, entries, (self.chosen, diagonal[:head]))
-            matrices, logs = matrices[:-head, :-head], jnp.log(pivots).sum(0)
+            matrices, logs = lax.scan(step, matrices, (self.chosen, diagonal[:head]))
+            matrices, logs = matrices[:-head, :-head], logs.sum(0)
         for width in self.widths:
             without, logs_without = matrices[width:, width:], logs
             for _ in range(width):
-                logs = logs + jnp.log(checked(matrices[0, 0], diagonal[-len(matrices)]))
+                logs = logs + log_pivot(matrices, diagonal[-len(matrices)])
                 matrices = schur(matrices)
-            matrices = jnp.concatenate([without, matrices], axis=2)
-            logs = jnp.concatenate([logs_without, logs])
+            matrices, logs = _joined(without, matrices), _joined(logs_without, logs)
         return logs
+
+
+def _joined(first: Array, second: Array) -> Array:
+    """Concatenation on the last axis, written so that XLA fuses it with what comes before."""
+    both = jnp.where(jnp.arange(2)[:, None] == 0, first[..., None, :], second[..., None, :])
+    return both.reshape(*first.shape[:-1], 2 * first.shape[-1])
 
 
 def _summarise(scores: Array, bits: int) -> tuple[Array, ...]:
@@ -116,9 +134,8 @@ def _kernel(relative: bool, widths: tuple[int, ...], shared: Any, share: Any) ->
         scores = jnp.where(out, jnp.inf, scorer.quick(Tree(order, chosen, widths)))
         least, total, importance, by_size = _summarise(scores, len(tail))
         importance = (total * head).at[tail].set(importance)
-        by_size = (
-            jnp.full(len(head) + 1, jnp.inf).at[head.sum() + jnp.arange(len(by_size))].set(by_size)
-        )
+        sizes = head.sum() + jnp.arange(len(by_size))
+        by_size = jnp.full(len(head) + 1, jnp.inf).at[sizes].set(by_size)
         return Summary(least, total, importance, by_size, count), scores
 
     return run_blocks(block, count, len(heads))
@@ -139,9 +156,8 @@ class Doubling(Enumeration):
         self.widths = tuple(widths[self.tail].tolist())
         term_of = job.space.columns(np.arange(len(widths)))
         terms = np.r_[np.flatnonzero(job.space.include), self.head, self.tail]
-        self.order = np.concatenate([np.flatnonzero(term_of == term) for term in terms]).astype(
-            np.int32
-        )
+        columns = [np.flatnonzero(term_of == term) for term in terms]
+        self.order = np.concatenate(columns, dtype=np.int32)
         self.blocks, self.block_length = 2 ** len(self.head), 2**bits
 
     def plan(self, start: int, lanes: int) -> list[range]:

@@ -13,18 +13,6 @@ from jaxaic.search._leaderboard import TIE
 from jaxaic.search._space import Space
 
 
-class _AdditionsAndOwn(Additions):
-    """The additions, and last the subset itself."""
-
-    def total(self, values: Array) -> Array:
-        return super().total(jnp.pad(values, (0, 1)))
-
-    def eliminate(self, entries: tuple[Array, Array]) -> Array:
-        rows, diagonal = entries
-        padded = jnp.pad(rows, ((0, 0), (0, 1))), jnp.pad(diagonal, (0, 1), constant_values=1)
-        return super().eliminate(padded)
-
-
 def _one_by_one(scorer: Scorer, count: int, lists: Callable[[Array], Listed]) -> Array:
     chunk = for_backend(cpu=64, accelerator=4096)
     return in_chunks(lambda moves: scorer.quick(lists(moves)), chunk, jnp.arange(count))
@@ -35,7 +23,7 @@ def quick_additions(scorer: Scorer, mask: Array, width: int) -> Array:
     count = len(mask)
     indices, used = listed(mask, min(width, count))
     if shares_grams(scorer.problem, scorer.needs):
-        return scorer.quick(_AdditionsAndOwn(indices, used))
+        return scorer.quick(Additions(indices, used))
 
     def lists(added: Array) -> Listed:
         shape = len(indices), len(added)

@@ -13,6 +13,10 @@ from jax import Array, lax
 
 from jaxaic.linalg._tracing import precise
 
+MOST_COLUMNS = 512
+# Costs are compared in float32, after a cut that is far larger than the rounding of their sums.
+_SLACK = 2.0**-11
+
 
 class Nodes(NamedTuple):
     """Each field has a row for each node. M columns are open to choice."""
@@ -42,7 +46,7 @@ class Rules(NamedTuple):
 
 
 class Stack(NamedTuple):
-    """The first `top` nodes are open. Node i has H and B at `matrices[slots[i]]`."""
+    """The first `top` nodes are open. Node i has row j of H and of B at `matrices[slots[i], j]`."""
 
     nodes: Nodes
     slots: Any
@@ -75,31 +79,40 @@ def drop_costs(xp: Any, nodes: Nodes) -> tuple[Any, Any]:
 
 
 def overlaps(xp: Any, matrices: Any, h: Any, free: Any) -> Any:
-    """`Nodes.overlap` from `matrices[..., 2, M, M]`."""
+    """`Nodes.overlap` from `matrices[..., M, 2, M]`."""
     inverse = xp.where(free, 1 / xp.where(free, h, 1), 0)
-    products = xp.maximum(matrices[..., 0, :, :] * matrices[..., 1, :, :], 0)
-    return xp.sum(products * inverse[..., None], axis=-2) * inverse
+    products = xp.maximum(matrices[..., 0, :] * matrices[..., 1, :], 0)
+    return xp.einsum("...i,...ij->...j", inverse, products) * inverse
+
+
+def _lowered(values: Array) -> Array:
+    """Positive float32 values, a little below those given and all different within a row."""
+    rounded = jnp.clip(values * (1 - _SLACK), 1e-30, 1e30).astype(jnp.float32)
+    bits = lax.bitcast_convert_type(rounded, jnp.int32) & -MOST_COLUMNS
+    return lax.bitcast_convert_type(bits | lax.iota(jnp.int32, values.shape[1]), jnp.float32)
 
 
 def _tested(nodes: Nodes, rules: Rules) -> tuple[Nodes, Array]:
     """The nodes with any column fixed that must be, and which have a hopeful proper subset."""
-    costs, shares = drop_costs(jnp, nodes)
-    shares = jnp.where(nodes.free, shares, -1)
-    # Column j stands for the subsets that keep as many free columns as have a larger share.
-    earlier = jnp.tri(costs.shape[1], k=-1, dtype=bool).T
-    others, own = shares[:, :, None], shares[:, None, :]
-    larger = (others > own) | ((others == own) & earlier)
-    kept = larger.sum(1, dtype=jnp.int32)
-    least_rise = jnp.where(larger, 0, jnp.maximum(others, 0)).sum(1)
-    limits = rules.limits[nodes.fixed.sum(1, keepdims=True, dtype=jnp.int32) + kept]
-    allowed_rise = jnp.expm1(limits - nodes.level[:, None])
-    too_costly = jnp.sum(costs[:, :, None] > allowed_rise[:, None, :], axis=1, dtype=jnp.int32)
-    hopeful = nodes.free & (least_rise <= allowed_rise) & (too_costly <= kept)
+    costs, shares = (jnp.where(nodes.free, _lowered(part), 0) for part in drop_costs(jnp, nodes))
+
+    def summed(weights: Array, flags: Array) -> Array:
+        # On a CPU, a product is several times as fast as a reduction.
+        return jnp.einsum("ni,nij->nj", weights, flags.astype(weights.dtype))
+
+    # Column j stands for the subsets that drop it and the free columns with a smaller share.
+    free, goes = nodes.free.astype(jnp.float32), shares[:, :, None] <= shares[:, None, :]
+    dropped, least_rise = summed(free, goes), summed(shares, goes)
+    sizes = ((nodes.fixed + free).sum(1, keepdims=True) - dropped).astype(jnp.int32)
+    limits = rules.limits.at[sizes].get(mode="promise_in_bounds")
+    allowed_rise = jnp.expm1((limits - nodes.level[:, None]).astype(jnp.float32))
+    affordable = summed(free, costs[:, :, None] <= allowed_rise[:, None, :])
+    hopeful = nodes.free & (least_rise <= allowed_rise) & (affordable >= dropped)
+    most = jnp.where(hopeful, allowed_rise, -1).max(1, keepdims=True)
     if rules.needs is None:
-        most = jnp.where(hopeful, allowed_rise, 0).max(1, keepdims=True)
         forced = nodes.free & (costs > most)
         nodes = nodes._replace(fixed=nodes.fixed | forced, free=nodes.free & ~forced)
-    return nodes, hopeful.any(1)
+    return nodes, most[:, 0] >= 0
 
 
 def _children(
@@ -118,24 +131,24 @@ def _children(
         priority = jnp.where(doomed, jnp.inf, priority)
     column = priority.argmax(1)
     chosen = positions == column[:, None]
-    h_row, b_row = matrices[rows, 0, column], matrices[rows, 1, column]
+    h_row, b_row = jnp.unstack(matrices[rows, column], axis=1)
     h_pivot = nodes.h[rows, column][:, None]
     b_pivot = jnp.maximum(nodes.b[rows, column], 0)[:, None]
     ratio = h_row / h_pivot
     rest = b_row - ratio * b_pivot
     growth = 1 + b_pivot / h_pivot
 
-    def outer(left: Array, right: Array) -> Array:
-        return left[:, :, None] * right[:, None, :]
+    def outer(left: Array, for_h: Array, for_b: Array) -> Array:
+        return left[:, :, None, None] * jnp.stack([for_h, for_b], axis=1)[:, None]
 
     # A determinant also whitens β by the new scatter, where a trace only rescales it.
-    along = ratio + rest / (h_pivot + b_pivot) if determinant else ratio
-    scale = jnp.ones_like(growth) if determinant else 1 / growth
-    new_h = matrices[:, 0] - outer(ratio, h_row)
-    new_b = (matrices[:, 1] - outer(along, rest) - outer(b_row, ratio)) * scale[..., None]
-    new_matrices = jnp.stack([new_h, new_b], axis=1)
+    back = ratio + (rest / (h_pivot + b_pivot) if determinant else 0)
+    new_matrices = matrices - outer(ratio, h_row, b_row) - outer(rest, 0 * back, back)
     free, h = nodes.free & ~chosen, nodes.h - ratio * h_row
-    b = (nodes.b - along * rest - b_row * ratio) * scale
+    b = nodes.b - ratio * b_row - rest * back
+    if not determinant:
+        new_matrices *= jnp.stack([jnp.ones_like(growth), 1 / growth], axis=1)[:, None]
+        b /= growth
     level = nodes.level + jnp.log(growth[:, 0])
     dropped = Nodes(nodes.fixed, free, level, h, b, overlaps(jnp, new_matrices, h, free))
 

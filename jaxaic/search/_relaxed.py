@@ -64,9 +64,10 @@ def _descend_softly(optimizer: Any, relative: bool, shared: Any, logits: Array) 
         )
         return optax.apply_updates(logits, change), memory
 
-    return jax.vmap(lambda start: lax.fori_loop(0, steps, step, (start, optimizer.init(start)))[0])(
-        logits
-    )
+    def descent(start: Array) -> Array:
+        return lax.fori_loop(0, steps, step, (start, optimizer.init(start)))[0]
+
+    return jax.vmap(descent)(logits)
 
 
 def _working_terms(neighbours: Neighbours, best: np.ndarray) -> np.ndarray:
@@ -168,19 +169,13 @@ class Relaxed(Search):
             shared = job.criterion, problem, layout, room, self.steps
             static = self.optimizer or _default_optimizer(), job.single
             length, found = min(len(logits), for_backend(cpu=4, accelerator=256)), []
-            hands = np.split(
-                np.pad(logits, ((0, -len(logits) % length), (0, 0))), -(-len(logits) // length)
-            )
+            padded = np.pad(logits, ((0, -len(logits) % length), (0, 0)))
+            hands = np.split(padded, len(padded) // length)
             for first in range(0, len(hands), job.local.size):
                 if first and job.clock.expired():
                     break
-                found += job.run(
-                    job.local,
-                    _descend_softly,
-                    static,
-                    shared,
-                    hands[first : first + job.local.size],
-                )
+                some = hands[first : first + job.local.size]
+                found += job.run(job.local, _descend_softly, static, shared, some)
             logits = np.concatenate(found)[: len(logits)]
         return _rounded(job.space, working, logits)
 

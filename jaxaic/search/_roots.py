@@ -64,10 +64,11 @@ def fit_root(
         return Root(level, worst, None)
 
     factors = (np.zeros((len(free), part.shape[1])) for part in (inverse, beta))
-    matrices = np.empty((2, len(free), len(free)))
+    matrices = np.empty((len(free), 2, len(free)))
     for at, (factor, part) in enumerate(zip(factors, (inverse, beta), strict=True)):
         factor[open_columns] = part[count - loose :]
-        matrices[at] = factor @ factor.T
-    h, b = np.diagonal(matrices, axis1=1, axis2=2)
-    node = Nodes(fixed, free, level - 2 * drift, h, b, overlaps(np, matrices, h, free))
+        matrices[:, at] = factor @ factor.T
+    h, b = np.diagonal(matrices, axis1=0, axis2=2)
+    (overlap,) = overlaps(np, matrices[None], h[None], free[None])
+    node = Nodes(fixed, free, level - 2 * drift, h, b, overlap)
     return Root(level, worst, (node, matrices))

@@ -44,9 +44,8 @@ def descend(neighbours: Neighbours, starts: np.ndarray) -> list[tuple[Step, ...]
         here = list(itertools.starmap(Point, zip(terms, own, strict=True)))
         following = [best_of(list(pair)) for pair in zip(grown, shrunk, strict=True)]
         stuck = [at for at, point in enumerate(following) if not point.beats(here[at])]
-        for at, swapped in zip(
-            stuck, _best_swaps(neighbours, [here[a] for a in stuck]), strict=True
-        ):
+        swaps = _best_swaps(neighbours, [here[at] for at in stuck])
+        for at, swapped in zip(stuck, swaps, strict=True):
             following[at] = swapped
         for walk, old, new in zip(list(walks), here, following, strict=True):
             del walks[walk]

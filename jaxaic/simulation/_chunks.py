@@ -38,15 +38,6 @@ def checked_count(name: str, value: Any) -> int:
     return int(value)
 
 
-def in_double(dtype: Any, team: Team) -> bool:
-    """Whether to compute in float64."""
-    if dtype is None:
-        return team.devices[0].platform != "tpu"
-    if np.dtype(dtype) not in (np.float32, np.float64):
-        raise ValueError(f"dtype must be float32, float64 or None, not {dtype!r}.")
-    return np.dtype(dtype) == np.float64
-
-
 def candidate_entries(problem: Problem, width: int) -> int:
     """Roughly how many numbers are held while one candidate of up to `width` columns is judged."""
     if isinstance(problem, Regression):

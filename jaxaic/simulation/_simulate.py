@@ -23,7 +23,6 @@ from jaxaic.simulation._chunks import (
     candidate_entries,
     checked_count,
     chunk_for,
-    in_double,
     replicated,
     search_entries,
 )
@@ -83,7 +82,7 @@ def simulate(
     replicates = checked_count("replicates", replicates)
     chunk = None if chunk is None else checked_count("chunk", chunk)
     named = _named_criteria(criteria)
-    with jax.enable_x64(in_double(dtype, Team(devices))):
+    with jax.enable_x64(Team(devices).in_double(dtype)):
         key, design = as_key(key), _as_pytree(design)
         problem, truth = jax.eval_shape(_draw, design, key)
         for criterion in named.values():

@@ -20,12 +20,6 @@ ANY_P += ["spherical", "diagonal"]
 ANY_P_MEANS = ["ridge_large_n", "ridge_large_p", "ridge_identity", "ridge_sqrt_n", "ridge_naive"]
 
 
-def quick_jit(function):
-    """`jax.jit` for a large program. In jax 0.10, XLA's older emitters compile far sooner."""
-    options = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else None
-    return jax.jit(function, compiler_options=options)
-
-
 def given_ridge(*names):
     return [f"{name}+ridge" for name in names]
 
@@ -71,13 +65,13 @@ class Case:
 
     @cached_property
     def jitted(self):
-        return quick_jit(self.scores)
+        return jax.jit(self.scores)
 
     @cached_property
     def differentiated(self):
         """The scores, and the gradient of their weighted sum in soft masks, or else in the data."""
 
-        @quick_jit
+        @jax.jit
         def both(data, masks, weights):
             if masks.dtype == bool:
                 scores, pull_back = jax.vjp(lambda data: self.scores(data, masks), data)

@@ -8,15 +8,6 @@ def strict_promotion():
         yield
 
 
-@pytest.fixture(autouse=True)
-def quick_compile():
-    """Skip LLVM's optimiser: these are large programs that run on tiny arrays."""
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", before)
-
-
 @pytest.fixture
 def compilations():
     """A list that grows whenever JAX lowers a program."""

@@ -10,7 +10,6 @@ from sklearn.datasets import load_iris
 import jaxaic as ja
 from tests import data, reference
 from tests.criteria import recorded
-from tests.criteria.cases import quick_jit
 
 
 def test_every_recorded_case_is_covered():
@@ -38,7 +37,7 @@ def test_recorded_mean_scores(case):
         return {name: getattr(ja.criteria, name)(problem, table[name][0]) for name in table}
 
     # For wide data, one program for all criteria compiles several times sooner.
-    found = (quick_jit(scores) if problem.wide else scores)(problem)
+    found = (jax.jit(scores) if problem.wide else scores)(problem)
     for name, (masks, expected) in table.items():
         np.testing.assert_allclose(found[name], expected, rtol=1e-9, err_msg=name)
         literal = reference.mean_score(name, samples, masks[-1], basis=basis)

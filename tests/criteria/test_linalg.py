@@ -13,7 +13,7 @@ INDICES, USED = np.array([4, 0, 2, 1]), np.array([True, True, True, False])
 FAMILIES = {
     "listed": (lambda: Listed(INDICES[:, None], USED[:, None]), [[4, 0, 2]]),
     "removals": (lambda: Removals(INDICES, USED), [[0, 2], [4, 2], [4, 0], [4, 0, 2], [4, 0, 2]]),
-    "additions": (lambda: Additions(INDICES, USED), [[4, 0, 2, j] for j in range(6)]),
+    "additions": (lambda: Additions(INDICES, USED), [[4, 0, 2, j] for j in range(6)] + [[4, 0, 2]]),
 }
 
 

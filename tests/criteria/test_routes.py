@@ -9,7 +9,7 @@ from jaxaic.criteria._catalogue import names_for
 from jaxaic.criteria._scorer import score_chunk
 from jaxaic.linalg._tracing import precise
 from tests import reference
-from tests.criteria.cases import MANY_PREDICTORS, MORE, TABLE, criterion_of, quick_jit
+from tests.criteria.cases import MANY_PREDICTORS, MORE, TABLE, criterion_of
 
 VARIANTS = [None, None, "equal eigenvalues", "dependent", "few rows"]
 every_case = pytest.mark.parametrize("case", TABLE + MORE, ids=repr)
@@ -38,7 +38,7 @@ def test_eager(case, compilations):
 
 @every_case
 def test_accurate(case):
-    @quick_jit
+    @jax.jit
     @precise
     def scores(criteria, problem, masks):
         return [score_chunk(each, problem, False, problem.widest, masks) for each in criteria]

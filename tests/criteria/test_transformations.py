@@ -8,7 +8,7 @@ import pytest
 from jax.sharding import Mesh, PartitionSpec
 from jax.test_util import check_grads
 
-from tests.criteria.cases import MANY_PREDICTORS, TABLE, WIDE_BASIS, quick_jit
+from tests.criteria.cases import MANY_PREDICTORS, TABLE, WIDE_BASIS
 
 every_criterion = pytest.mark.parametrize("case", TABLE, ids=repr)
 soft_cases = pytest.mark.parametrize("case", [*TABLE, MANY_PREDICTORS], ids=repr)
@@ -75,7 +75,7 @@ def test_vmap_over_masks_and_data_inside_shard_map_in_float32(case):
     sets = [case.data(0), case.data(1, "dependent")]
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves).astype(np.float32), *sets)
     with jax.enable_x64(False):
-        sharded = quick_jit(sharded)
+        sharded = jax.jit(sharded)
         found = sharded(stacked, case.masks)
         # JAX's own SVD does not lower for a TPU inside a shard_map that checks its axes.
         assert_portable(sharded, stacked, case.masks, platforms=["cuda"])

@@ -1,6 +1,6 @@
-"""Run scoring, both exact searches and a simulation, and print what they give as JSON.
+"""Run scoring, both exact searches and a simulation, and write what they give to a folder as JSON.
 
-With arguments (coordinator, process number, folder), it is one of two hosts.
+With a coordinator and a process number after the folder, it is one of two hosts.
 """
 
 import json
@@ -45,4 +45,5 @@ if __name__ == "__main__":
 
     _doubling._TAIL_TERMS["cpu"] = 7
     found = answers(folder, impatient=cluster[1:] != ["0"])
-    print(json.dumps(found | {"devices": jax.device_count()}))
+    found["devices"] = jax.device_count()
+    Path(folder, f"{jax.process_index()}.json").write_text(json.dumps(found))

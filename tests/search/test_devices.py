@@ -18,41 +18,38 @@ from tests.search import cases
 from tests.search.everywhere import answers
 
 
-def launch(*arguments, devices):
+def launch(folder, *cluster, devices):
     return subprocess.Popen(
-        [sys.executable, "-m", "tests.search.everywhere", *map(str, arguments)],
+        [sys.executable, "-m", "tests.search.everywhere", folder, *map(str, cluster)],
         cwd=Path(__file__).parents[2],
         env=os.environ | {"JAX_NUM_CPU_DEVICES": str(devices), "JAX_PLATFORMS": "cpu"},
-        stdout=subprocess.PIPE,
     )
 
 
-def assert_like_one_device(processes, devices, folder):
+def assert_like_one_device(processes, folder, devices):
     try:
-        outputs = [process.communicate(timeout=280)[0] for process in processes]
+        assert [process.wait(timeout=280) for process in processes] == [0] * len(processes)
     finally:
         for process in processes:
             process.kill()
-    assert [process.returncode for process in processes] == [0] * len(processes)
-    expected = answers(folder, impatient=True) | {"devices": devices}
-    for output in outputs:
-        found = json.loads(output.splitlines()[-1])
+    (folder / "one").mkdir()
+    expected = answers(folder / "one", impatient=True) | {"devices": devices}
+    for host in range(len(processes)):
+        found = json.loads((folder / f"{host}.json").read_text())
         for name, value in expected.items():
             np.testing.assert_allclose(found[name], value, rtol=1e-11, atol=1e-11, err_msg=name)
 
 
-def test_four_devices(tmp_path_factory):
-    process = launch(tmp_path_factory.mktemp("four"), devices=4)
-    assert_like_one_device([process], 4, tmp_path_factory.mktemp("one"))
+def test_four_devices(tmp_path):
+    assert_like_one_device([launch(tmp_path, devices=4)], tmp_path, devices=4)
 
 
-def test_two_hosts(tmp_path_factory):
+def test_two_hosts(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
-    folder = tmp_path_factory.mktemp("two")
-    processes = [launch(folder, address, host, devices=1) for host in range(2)]
-    assert_like_one_device(processes, 2, tmp_path_factory.mktemp("one"))
+    processes = [launch(tmp_path, address, host, devices=1) for host in range(2)]
+    assert_like_one_device(processes, tmp_path, devices=2)
 
 
 @pytest.mark.parametrize(
