@@ -62,44 +62,39 @@ class Tree(Subsets):
         return gram.blocks(self.order[:, None])
 
     def eliminate(self, entries: Array) -> Array:
-        return self._logs(entries[:, :, None], lambda pivots: pivots[0])
+        return self._logs([entries], lambda pivot: pivot)
 
     def log_ratio(self, c: Gram, a: Gram) -> Array:
         # Logarithms are the largest cost, and this takes half as many.
-        both = jnp.stack([self.read(c), self.read(a)], axis=2)
-        return self._logs(both, lambda pivots: pivots[0] / pivots[1])
+        return self._logs([self.read(c), self.read(a)], jnp.divide)
 
-    def _logs(self, matrices: Array, factor: Callable[[Array], Array]) -> Array:
-        """Σ log factor(pivots) for each subset, from G matrices `[w, w, G, 1]`."""
-        slots, head = jnp.arange(len(matrices)), len(self.chosen)
-        diagonal = matrices[slots, slots]
+    def _logs(self, matrices: list[Array], factor: Callable[..., Array]) -> Array:
+        """Σ log factor(*pivots) for each subset, with a pivot from each matrix `[w, w, 1]`."""
+        head, diagonals = len(self.chosen), [jnp.diag(matrix[..., 0]) for matrix in matrices]
 
-        def log_pivot(matrices: Array, scale: Array) -> Array:
-            return jnp.log(factor(checked(matrices[0, 0], scale)))
+        def log_pivot(matrices: list[Array], scales: list[Array]) -> Array:
+            return jnp.log(factor(*map(checked, (matrix[0, 0] for matrix in matrices), scales)))
 
-        def step(matrices: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
-            chosen, scale = inputs
-            rest = jnp.where(chosen, schur(matrices), matrices[1:, 1:])
-            log = jnp.where(chosen, log_pivot(matrices, scale), 0)
-            return jnp.pad(rest, ((0, 1), (0, 1), (0, 0), (0, 0))), log
+        def step(matrices: list[Array], inputs: tuple) -> tuple[list[Array], Array]:
+            chosen, scales = inputs
+            rests = (jnp.where(chosen, schur(matrix), matrix[1:, 1:]) for matrix in matrices)
+            log = jnp.where(chosen, log_pivot(matrices, scales), 0)
+            return [jnp.pad(rest, ((0, 1), (0, 1), (0, 0))) for rest in rests], log
 
-        logs = jnp.zeros_like(matrices[0, 0, 0])
+        logs = jnp.zeros_like(matrices[0][0, 0])
         if head:
-            matrices, logs = lax.scan(step, matrices, (self.chosen, diagonal[:head]))
-            matrices, logs = matrices[:-head, :-head], logs.sum(0)
+            inputs = self.chosen, [diagonal[:head] for diagonal in diagonals]
+            matrices, logs = lax.scan(step, matrices, inputs)
+            matrices, logs = [matrix[:-head, :-head] for matrix in matrices], logs.sum(0)
         for width in self.widths:
-            without, logs_without = matrices[width:, width:], logs
+            without = [matrix[width:, width:] for matrix in matrices], logs
             for _ in range(width):
-                logs = logs + log_pivot(matrices, diagonal[-len(matrices)])
-                matrices = schur(matrices)
-            matrices, logs = _joined(without, matrices), _joined(logs_without, logs)
+                scales = [diagonal[-len(matrices[0])] for diagonal in diagonals]
+                matrices, logs = list(map(schur, matrices)), logs + log_pivot(matrices, scales)
+            matrices, logs = jax.tree.map(
+                lambda *halves: jnp.concatenate(halves, axis=-1), without, (matrices, logs)
+            )
         return logs
-
-
-def _joined(first: Array, second: Array) -> Array:
-    """Concatenation on the last axis, written so that XLA fuses it with what comes before."""
-    both = jnp.where(jnp.arange(2)[:, None] == 0, first[..., None, :], second[..., None, :])
-    return both.reshape(*first.shape[:-1], 2 * first.shape[-1])
 
 
 def _summarise(scores: Array, bits: int) -> tuple[Array, ...]:
