@@ -12,6 +12,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 _AXIS = "lanes"
 _MOST_THREADS = 16
+_LEVEL = "xla_backend_optimization_level"
+_LIGHT_KERNELS: set[Callable] = set()
 
 
 def for_backend(cpu: int, accelerator: int) -> int:
@@ -31,10 +33,22 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="jaxaic")
 
 
+def lightly_optimised(kernel: Callable) -> Callable:
+    """Mark a kernel whose runs are so short that on a CPU its compile time matters more."""
+    _LIGHT_KERNELS.add(kernel)
+    return kernel
+
+
 @functools.lru_cache(maxsize=512)
-def _compiled(kernel: Callable, static: tuple[Hashable, ...], mesh: Mesh | None) -> Callable:
+def _compiled(
+    kernel: Callable, static: tuple[Hashable, ...], mesh: Mesh | None, platform: str
+) -> Callable:
     if mesh is None:
-        return jax.jit(lambda shared, share: kernel(*static, shared, share))
+        light = kernel in _LIGHT_KERNELS and platform == "cpu"
+        options = {_LEVEL: 1} if light and _LEVEL not in os.environ.get("XLA_FLAGS", "") else None
+        return jax.jit(
+            lambda shared, share: kernel(*static, shared, share), compiler_options=options
+        )
 
     def lane(shared: Any, share: Any) -> Any:
         result = kernel(*static, shared, jax.tree.map(lambda leaf: leaf[0], share))
@@ -107,7 +121,7 @@ class Team:
         self, kernel: Callable, static: tuple[Hashable, ...], shared: Any, shares: Sequence[Any]
     ) -> list[Any]:
         """`kernel(*static, shared, share)` for each share, compiled, as NumPy arrays."""
-        compiled = _compiled(kernel, static, self.mesh)
+        compiled = _compiled(kernel, static, self.mesh, self.devices[0].platform)
         if self.mesh is not None:
             return [
                 result

@@ -111,7 +111,9 @@ class Scorer:
         widest = min(self.problem.widest, _WIDEST_QUICK)
         if count <= 64:
             return [widest]
-        return [width for width in (8, 16, 24, 40) if width + 4 <= widest] + [widest]
+        # Building a matrix for each candidate is dear enough to pay for one more.
+        ladder = (8, 16, 24, 40) if shares_grams(self.problem, self.needs) else (4, 8, 16, 24, 40)
+        return [width for width in ladder if width + 4 <= widest] + [widest]
 
     def quick_sorted(self, masks: Array, count: Array | int) -> Array:
         """`quick` for the first `count` masks; fastest if they come in order of size."""

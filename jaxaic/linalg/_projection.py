@@ -41,10 +41,12 @@ class Projection(ABC):
         left, right = self.factors(y)
         return left.T @ right
 
-    def small_scatter(self, y: Array) -> Array:
-        """The smaller of two square matrices with the non-zero eigenvalues of y' M y."""
+    def small_scatter(self, y: Array, scales: Array) -> Array:
+        """The smaller square matrix with the non-zero eigenvalues of the scatter of y * scales."""
+        if y.shape[1] <= y.shape[0]:
+            return self.scatter(y) * scales * scales[:, None]
         left, right = self.factors(y)
-        return left.T @ right if y.shape[1] <= y.shape[0] else right @ left.T
+        return (right * scales**2) @ left.T
 
     def squares(self, y: Array) -> Array:
         """The diagonal of y' M y."""

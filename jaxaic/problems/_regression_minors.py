@@ -8,6 +8,7 @@ also in the limit λ = 0, and tr(PV) = tr(PY'Y) - tr(A_SS⁻¹ (X'YPY'X)_SS) for
 Names and units are those of `RegressionResiduals`.
 """
 
+import math
 from collections.abc import Set
 from typing import Any
 
@@ -22,6 +23,13 @@ from jaxaic.problems._regression_statistics import candidate_ridge, full_ridge
 
 _RIDGED = frozenset({"ridge_log_det", "ridge_inverse_trace"})
 _WHITENED = frozenset({"whitened_trace", "ridge_whitened_trace"})
+
+
+def _log_product(factors: Array) -> Array:
+    """Σ log over the last axis of factors in (0, 1], with a logarithm for every four of them."""
+    padded = jnp.pad(factors, ((0, 0), (0, -factors.shape[1] % 4)), constant_values=1)
+    products = math.prod(jnp.split(padded, 4, axis=1))
+    return jnp.log(jnp.where(products > jnp.finfo(factors.dtype).tiny, products, jnp.nan)).sum(1)
 
 
 class RegressionMinors:
@@ -107,7 +115,7 @@ class RegressionMinors:
         def log_det(ridge: Array) -> Array:
             weights = ridge[:, None] / (spectra.e + ridge[:, None])
             blocks = across + subsets.read_weighted(spectra.along, weights)
-            return subsets.eliminate(blocks) - log_a - jnp.log(weights).sum(1)
+            return subsets.eliminate(blocks) - log_a - _log_product(weights)
 
         ridge = candidate_ridge(self.problem, trace, size, self.ridge)
         if "ridge_inverse_trace" not in self.needs:

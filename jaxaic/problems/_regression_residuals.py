@@ -65,14 +65,21 @@ class RegressionResiduals:
         logs = jnp.where(exact, -jnp.inf, jnp.log(squares))
         return _unless(jnp.all(problem.y_scale > 0) & (self.freedom > 0), logs.sum())
 
+    @cached_property
+    def _core(self) -> tuple[Array, Array]:
+        """`y_core` as columns and their scales. Where the columns are y, one residual serves all."""
+        problem = self.problem
+        if problem.y_core.shape == problem.y.shape:
+            return problem.y, problem.y_scale / total_trace(problem) ** 0.5
+        scales = positive(jnp, jnp.sum(problem.y_core**2, axis=0)) ** 0.5
+        return problem.y_core / scales, jnp.where(problem.y_core.any(0), scales, 0)
+
     def _trace(self, fit: Projection) -> Array:
         """tr V, or 0 where it is only rounding error."""
-        problem = self.problem
-        core = problem.y_core
-        trace = fit.squares(core).sum()
+        problem, (columns, scales) = self.problem, self._core
+        trace = fit.squares(columns) @ scales**2
         own = jnp.sum((problem.y_tolerance * problem.y_scale) ** 2) / total_trace(problem)
-        shares = jnp.sum(core**2, axis=0)
-        noise = shares @ fit.noise(core / positive(jnp, shares) ** 0.5, jnp.sqrt(own)) ** 2
+        noise = scales**2 @ fit.noise(columns, jnp.sqrt(own)) ** 2
         return jnp.where(trace <= noise, 0, trace)
 
     @cached_property
@@ -81,7 +88,7 @@ class RegressionResiduals:
 
     @cached_property
     def small_scatter(self) -> Array:
-        return self.fit.small_scatter(self.problem.y_core)
+        return self.fit.small_scatter(*self._core)
 
     @property
     def square_trace(self) -> Array:
@@ -111,7 +118,7 @@ class RegressionResiduals:
 
     @cached_property
     def _full_scatter(self) -> Array:
-        return self.full.small_scatter(self.problem.y_core)
+        return self.full.small_scatter(*self._core)
 
     @property
     def full_square_trace(self) -> Array:

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxaic._devices import lightly_optimised
 from jaxaic.criteria import Criterion
 from jaxaic.criteria._scorer import score_source
 from jaxaic.linalg._tracing import precise
@@ -125,6 +126,7 @@ def _least_score(name: str, shared: Any, size: Array, level: Array) -> Array:
     return score_source(criterion, problem, source, False)
 
 
+@lightly_optimised
 @precise
 def _constants(names: tuple[str, ...], shared: tuple[Criterion, Problem], mask: Array) -> dict:
     criterion, problem = shared
@@ -132,6 +134,7 @@ def _constants(names: tuple[str, ...], shared: tuple[Criterion, Problem], mask: 
     return {name: getattr(source, name) for name in names}
 
 
+@lightly_optimised
 @precise
 def _bisect(name: str, shared: Any, share: tuple[Array, ...]) -> tuple[Array, Array]:
     """For each size, the level at which the score passes `threshold`, and the score at `low`."""

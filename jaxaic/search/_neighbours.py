@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxaic._devices import lightly_optimised
 from jaxaic.criteria import Criterion
 from jaxaic.criteria._scorer import Scorer
 from jaxaic.linalg._tracing import precise
@@ -35,6 +36,7 @@ class Point(NamedTuple):
         return Step(added, dropped, self.score)
 
 
+@lightly_optimised
 @precise
 def _block(
     adding: bool, relative: bool, width: int, shared: tuple[Criterion, Problem], block: tuple

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxaic._devices import for_backend
+from jaxaic._devices import for_backend, lightly_optimised
 from jaxaic.criteria._scorer import score_residuals
 from jaxaic.linalg._orthogonal import independent_columns
 from jaxaic.linalg._tracing import precise
@@ -38,6 +38,7 @@ def _capped(shares: Array, room: Array) -> Array:
     return shares * jnp.minimum(1, room / shares.sum())
 
 
+@lightly_optimised
 @precise
 def _descend_softly(optimizer: Any, relative: bool, shared: Any, logits: Array) -> Array:
     """The logits `[starts, terms]` after `steps` updates."""
