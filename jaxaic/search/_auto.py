@@ -17,7 +17,7 @@ from jaxaic.search._stepwise import Stepwise
 
 # Costs are estimated from shapes and counted in work, never timed, so the choice is reproducible.
 _EXHAUSTIVE_SECONDS = 3.0
-_PROOF_WORK = 1.5e9
+_PROOF_WORK = 5e8
 _MOST_PROOF_COLUMNS = 96
 _MOST_SOFT_PRODUCTS = 3e7
 

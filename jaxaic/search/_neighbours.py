@@ -64,7 +64,8 @@ class Neighbours:
         job, count = self.job, bases.shape[1]
         # The width only grows, since compiling a narrower kernel costs more than it saves.
         needed = int(bases.sum(1).max())
-        self._width = min(count, max(self._width, 16, 1 << (needed - 1).bit_length()))
+        width = max(self._width, 16, 1 << (needed - 1).bit_length())
+        self._width = width if 3 * width < 2 * count else count
         length = max(1, min(32, 2**15 // count))
         hands = np.array_split(bases, max(-(-len(bases) // length), min(len(bases) // 4, 2)))
         blocks = [(np.pad(h, ((0, length - len(h)), (0, 0))), np.int32(len(h))) for h in hands]

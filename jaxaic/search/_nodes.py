@@ -94,7 +94,9 @@ def _lowered(values: Array) -> Array:
 
 def _tested(nodes: Nodes, rules: Rules) -> tuple[Nodes, Array]:
     """The nodes with any column fixed that must be, and which have a hopeful proper subset."""
-    costs, shares = (jnp.where(nodes.free, _lowered(part), 0) for part in drop_costs(jnp, nodes))
+    lowered = [jnp.where(nodes.free, _lowered(part), 0) for part in drop_costs(jnp, nodes)]
+    # Without the barrier, XLA repeats the rounding for every pair of columns.
+    costs, shares = lax.optimization_barrier(lowered)
 
     def summed(weights: Array, flags: Array) -> Array:
         # On a CPU, a product is several times as fast as a reduction.

@@ -8,6 +8,7 @@ from jax.test_util import check_grads
 import jaxaic as ja
 from jaxaic.criteria._scorer import accurate_chunk
 from tests import reference
+from tests.tiers import thorough
 
 rng = np.random.default_rng(0)
 X, Y = rng.normal(size=(8, 3)), rng.normal(size=(8, 2))
@@ -36,6 +37,7 @@ def test_forward_mode_and_hessians_with_an_invalid_candidate_in_the_stack():
     np.testing.assert_allclose(derivatives, expected, rtol=1e-5)
 
 
+@thorough
 def test_the_gradient_of_a_stack_of_several_chunks_inside_shard_map():
     many = np.tile(masks, (20, 1))
     assert len(many) // 2 > accurate_chunk(ja.regression(X, Y), 3)
@@ -63,6 +65,7 @@ def test_a_soft_mask_is_a_ridge_penalty_on_unit_columns():
     np.testing.assert_allclose(ja.criteria.aicc(problem, t), expected, rtol=1e-12)
 
 
+@thorough
 def test_soft_masks_and_data_together_in_both_modes():
     score = jax.jit(lambda X, Y, t: ja.criteria.aicc(ja.regression(X, Y), t))
     check_grads(score, (X, Y, np.array([0.2, 0.9, 0.5])), order=1, eps=1e-6)

@@ -9,6 +9,7 @@ import jaxaic as ja
 from jaxaic.criteria._catalogue import as_criterion, names_for
 from tests import reference
 from tests.criteria.cases import ANY_P_MEANS
+from tests.tiers import thorough
 
 LONG = 50_000
 
@@ -39,6 +40,7 @@ def assert_linear(build, names, columns, *shapes):
     assert LONG < largest < 300 * LONG
 
 
+@thorough
 def test_many_responses():
     def build(X, Y):
         return ja.regression(X, Y, future=X, random=np.ones(3, bool))
@@ -47,10 +49,12 @@ def test_many_responses():
     assert_linear(build, names, 3, (10, 3), (10, LONG))
 
 
+@thorough
 def test_many_predictors():
     assert_linear(ja.regression, ["ebic", "ridge_cp", "ridge_full"], LONG, (10, LONG), (10, 2))
 
 
+@thorough
 def test_many_rows():
     assert_linear(ja.regression, ["aicc", "ridge_full"], 3, (LONG, 3), (LONG, 2))
 
@@ -61,6 +65,7 @@ def test_many_components():
     )
 
 
+@thorough
 def test_many_components_with_a_basis():
     assert_linear(ja.mean_vector, ["ridge_large_p"], 3, (5, LONG), (LONG, 3))
 
@@ -73,6 +78,7 @@ def test_concrete_problems_hold_no_square(shape):
         assert max(leaf.size for leaf in jax.tree.leaves(problem)) <= 10 * LONG
 
 
+@thorough
 def test_scores_are_right_where_gram_matrices_are_kept_as_factors():
     rng = np.random.default_rng(0)
     X, Y = rng.normal(size=(10, 1100)), rng.normal(size=(10, 2))

@@ -10,9 +10,9 @@ from jaxaic.criteria._scorer import score_chunk
 from jaxaic.linalg._tracing import precise
 from tests import reference
 from tests.criteria.cases import MANY_PREDICTORS, MORE, TABLE, criterion_of
+from tests.tiers import sampled, thorough
 
 VARIANTS = [None, None, "equal eigenvalues", "dependent", "few rows"]
-every_case = pytest.mark.parametrize("case", TABLE + MORE, ids=repr)
 
 
 def test_the_table_holds_every_criterion():
@@ -24,7 +24,7 @@ def test_the_table_holds_every_criterion():
         assert rows >= {f"{name}+ridge" for name in names_for(kind, with_ridge=True)}
 
 
-@every_case
+@pytest.mark.parametrize("case", sampled(TABLE + MORE, "no-intercept", "lone-row"), ids=repr)
 def test_eager(case, compilations):
     for seed, variant in enumerate(VARIANTS[:3]):
         data = case.data(seed, variant)
@@ -36,7 +36,7 @@ def test_eager(case, compilations):
             assert not compilations, "new data, parameters and stack length reuse the programs"
 
 
-@every_case
+@pytest.mark.parametrize("case", sampled(TABLE + MORE, "two-wide"), ids=repr)
 def test_accurate(case):
     @jax.jit
     @precise
@@ -49,7 +49,7 @@ def test_accurate(case):
         case.check(scores(criteria, case.problem(data), case.masks), case.expected(data))
 
 
-@pytest.mark.parametrize("case", [*TABLE, MANY_PREDICTORS], ids=repr)
+@pytest.mark.parametrize("case", sampled([*TABLE, MANY_PREDICTORS], *TABLE), ids=repr)
 def test_traced(case, compilations):
     for seed, variant in enumerate(VARIANTS):
         data = case.data(seed, variant)
@@ -58,6 +58,7 @@ def test_traced(case, compilations):
         assert seed == 0 or not compilations
 
 
+@thorough
 def test_a_long_stack_of_every_size_in_any_order():
     rng = np.random.default_rng(0)
     X, Y = rng.normal(size=(90, 70)), rng.normal(size=(90, 2))

@@ -9,9 +9,12 @@ from jax.sharding import Mesh, PartitionSpec
 from jax.test_util import check_grads
 
 from tests.criteria.cases import MANY_PREDICTORS, TABLE, WIDE_BASIS
+from tests.tiers import sampled
 
-every_criterion = pytest.mark.parametrize("case", TABLE, ids=repr)
-soft_cases = pytest.mark.parametrize("case", [*TABLE, MANY_PREDICTORS], ids=repr)
+every_criterion = pytest.mark.parametrize("case", sampled(TABLE, "one-wide"), ids=repr)
+soft_cases = pytest.mark.parametrize(
+    "case", sampled([*TABLE, MANY_PREDICTORS], "one-wide"), ids=repr
+)
 
 
 def assert_portable(function, *arguments, platforms=("cuda", "tpu")):
@@ -84,7 +87,7 @@ def test_vmap_over_masks_and_data_inside_shard_map_in_float32(case):
         case.check(scores, case.expected(data), rtol=1e-4, atol=1e-2)
 
 
-@pytest.mark.parametrize("case", [*TABLE, WIDE_BASIS], ids=repr)
+@pytest.mark.parametrize("case", sampled([*TABLE, WIDE_BASIS], "wide"), ids=repr)
 def test_gradients_with_respect_to_data_and_parameters(case):
     for variant in (None, "equal eigenvalues"):
         check_each_gradient(case, case.data(0, variant), case.masks)
@@ -137,7 +140,7 @@ def test_an_invalid_candidate_leaves_the_gradients_of_the_others_alone(case):
             np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
 
 
-@every_criterion
+@pytest.mark.parametrize("case", sampled(TABLE, "wide"), ids=repr)
 def test_scores_and_gradients_lower_for_accelerators(case):
     assert_portable(case.jitted, case.data(0), case.masks)
     weights = np.ones((len(case.rows), len(case.masks)))

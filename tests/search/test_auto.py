@@ -6,6 +6,7 @@ from jaxaic._front._advice import automatic_criterion
 from jaxaic.search import _auto
 from tests.search import cases
 from tests.search.test_stopping import long_problem
+from tests.tiers import thorough
 
 
 @pytest.mark.parametrize(
@@ -76,6 +77,7 @@ def test_bad_options(options, error, message):
         "relaxed",
     ],
 )
+@thorough
 def test_a_space_of_one_candidate(search):
     X, Y = cases.data("signal")
     assert ja.select(ja.regression(X[:, :0], Y), "aic", search).selected == ()

@@ -16,6 +16,7 @@ from jaxaic.search._nodes import drop_costs
 from jaxaic.search._roots import fit_root
 from jaxaic.search._space import Space
 from tests.search import cases
+from tests.tiers import thorough
 
 
 def job_for(problem, criterion, **limits):
@@ -24,7 +25,8 @@ def job_for(problem, criterion, **limits):
 
 
 @pytest.mark.parametrize(
-    ("name", "responses"), [("aicc", 3), ("ridge_full", 3), ("ridge_full", 50)]
+    ("name", "responses"),
+    [("aicc", 3), pytest.param("ridge_full", 3, marks=thorough), ("ridge_full", 50)],
 )
 @pytest.mark.parametrize("scenario", ["signal", "noise"])
 def test_no_subset_scores_below_its_bound(name, responses, scenario):

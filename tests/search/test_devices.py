@@ -16,6 +16,7 @@ import jaxaic as ja
 from jaxaic._devices import Team
 from tests.search import cases
 from tests.search.everywhere import answers
+from tests.tiers import thorough
 
 
 def launch(folder, *cluster, devices):
@@ -56,9 +57,9 @@ def test_two_hosts(tmp_path):
     ("search", "name"),
     [
         ("exhaustive", "aicc"),
-        ("exhaustive", "ridge_full"),
+        pytest.param("exhaustive", "ridge_full", marks=thorough),
         ("branch_and_bound", "aicc"),
-        ("relaxed", "aicc"),
+        pytest.param("relaxed", "aicc", marks=thorough),
     ],
 )
 def test_search_kernels_lower_for_accelerators(search, name, monkeypatch):

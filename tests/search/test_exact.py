@@ -11,6 +11,7 @@ from jaxaic import criteria
 from tests import data, reference
 from tests.search import cases
 from tests.search.cases import assert_top_list, assert_weights, brute_force
+from tests.tiers import sampled, thorough
 
 pytestmark = pytest.mark.filterwarnings("ignore:These columns are linearly dependent")
 
@@ -19,12 +20,12 @@ UNBOUNDED = "maic aicm paic mpaic ridge_naive ridge_candidate diagonal"
 BOUNDED_MEANS = "aic bic aicc ridge_large_n ridge_identity"
 UNBOUNDED_MEANS = "ridge_large_p ridge_sqrt_n ridge_naive"
 TABLE = [
-    pytest.param(build, name, bounded, id=f"{build.__name__}-{name}")
-    for build, names, bounded in [
-        (cases.regression, BOUNDED, True),
-        (cases.regression, UNBOUNDED, False),
-        (cases.means, BOUNDED_MEANS, True),
-        (cases.means, UNBOUNDED_MEANS, False),
+    (kind, name, bounded)
+    for kind, names, bounded in [
+        ("regression", BOUNDED, True),
+        ("regression", UNBOUNDED, False),
+        ("means", BOUNDED_MEANS, True),
+        ("means", UNBOUNDED_MEANS, False),
     ]
     for name in names.split()
 ]
@@ -37,11 +38,14 @@ def criterion_named(name):
     )
 
 
-@pytest.mark.parametrize(("build", "name", "bounded"), TABLE)
-def test_exact_searches_equal_brute_force(build, name, bounded):
+@pytest.mark.parametrize(
+    ("kind", "name", "bounded"),
+    sampled(TABLE, ("regression", "aicc", True), ("means", "ridge_identity", True)),
+)
+def test_exact_searches_equal_brute_force(kind, name, bounded):
     criterion = criterion_named(name)
     for scenario in cases.SCENARIOS:
-        problem = build(scenario)
+        problem = getattr(cases, kind)(scenario)
         masks, scores = brute_force(problem, criterion)
         result = ja.select(problem, criterion, "exhaustive")
         assert_top_list(result, masks, scores)
@@ -61,7 +65,9 @@ def test_exact_searches_equal_brute_force(build, name, bounded):
             ja.select(problem, criterion, "branch_and_bound")
 
 
-@pytest.mark.parametrize("name", ["ridge_full", "ridge_identity", "ridge_cp", "spherical"])
+@pytest.mark.parametrize(
+    "name", sampled(["ridge_full", "ridge_identity", "ridge_cp", "spherical"], "ridge_full")
+)
 def test_proofs_with_more_responses_than_rows(name):
     for seed, scenario in itertools.product(range(2), cases.SCENARIOS):
         problem = cases.regression(scenario, seed, responses=50)
@@ -102,7 +108,7 @@ def test_ties_go_to_the_earlier_column(search):
     assert 7 not in result.selected
 
 
-@pytest.mark.parametrize("search", [*EXACT, "stepwise", "backward", "relaxed"])
+@pytest.mark.parametrize("search", sampled([*EXACT, "stepwise", "backward", "relaxed"], *EXACT))
 def test_the_smallest_exact_fit_comes_first(search):
     X, Y = cases.data("signal")
     Y[:, 0] = 2 * X[:, 3] - X[:, 8]
@@ -116,6 +122,7 @@ def test_the_smallest_exact_fit_comes_first(search):
 
 
 @pytest.mark.parametrize("search", EXACT)
+@thorough
 def test_float32_searches_return_the_float64_list(search):
     for scenario in cases.SCENARIOS:
         problem = cases.regression(scenario, responses=50)
@@ -124,6 +131,7 @@ def test_float32_searches_return_the_float64_list(search):
 
 
 @pytest.mark.parametrize("search", EXACT)
+@thorough
 def test_more_predictors_than_rows(search):
     X, Y = cases.data("signal")
     problem = ja.regression(X[:9], Y[:9, 0])
@@ -132,6 +140,7 @@ def test_more_predictors_than_rows(search):
     assert_top_list(ja.select(problem, "aicc", search, max_size=4), masks[keep], scores[keep])
 
 
+@thorough
 def test_a_users_own_criteria():
     @ja.Criterion
     def priced(s):
@@ -172,11 +181,11 @@ def test_an_endless_enumeration_is_refused_with_its_count(columns, count):
 @pytest.mark.parametrize(
     ("load", "columns", "name", "best", "score"),
     [
-        (data.yeast, 20, "aicc", (1, 4, 6, 17), 1120.36543898),
-        (data.yeast, 25, "aicc", (1, 4, 6, 17, 21, 24), 1058.03986173),
+        pytest.param(data.yeast, 20, "aicc", (1, 4, 6, 17), 1120.36543898, marks=thorough),
+        pytest.param(data.yeast, 25, "aicc", (1, 4, 6, 17, 21, 24), 1058.03986173, marks=thorough),
         (data.yeast, 30, "aicc", (1, 3, 17, 21, 24, 25), 1008.17492),
-        (data.diabetes, 40, "bic", (1, 2, 3, 6, 8, 19, 36), 4811.63322),
-        (data.diabetes, 50, "bic", (1, 2, 3, 6, 8, 19, 36), 4811.63322),
+        pytest.param(data.diabetes, 40, "bic", (1, 2, 3, 6, 8, 19, 36), 4811.63322, marks=thorough),
+        pytest.param(data.diabetes, 50, "bic", (1, 2, 3, 6, 8, 19, 36), 4811.63322, marks=thorough),
     ],
 )
 def test_known_optima(load, columns, name, best, score):

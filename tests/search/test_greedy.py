@@ -9,6 +9,7 @@ import pytest
 import jaxaic as ja
 from tests import data, reference
 from tests.search import cases
+from tests.tiers import sampled, thorough
 
 K = cases.COLUMNS
 UNIT = np.eye(K, dtype=bool)
@@ -49,7 +50,7 @@ def plain_search(search, score, include=(), exclude=(), max_size=K):
         mask = better
 
 
-@pytest.mark.parametrize("name", ["aic", "ridge_identity", "diagonal"])
+@pytest.mark.parametrize("name", sampled(["aic", "ridge_identity", "diagonal"], "aic"))
 @pytest.mark.parametrize("search", GREEDY)
 def test_select_equals_a_plain_loop(search, name):
     for seed, constraints in enumerate([{}, {}, {"include": [0], "exclude": [4], "max_size": 3}]):
@@ -65,7 +66,7 @@ def test_select_equals_a_plain_loop(search, name):
         assert not result.proven
 
 
-@pytest.mark.parametrize("search", GREEDY)
+@pytest.mark.parametrize("search", sampled(GREEDY, "stepwise"))
 def test_pure_searches_under_jit_and_vmap(search):
     X, Y = map(np.array, zip(*(cases.data("signal", seed) for seed in range(6)), strict=True))
 
@@ -86,6 +87,7 @@ def test_pure_searches_under_jit_and_vmap(search):
             assert value == pytest.approx(score(expected), rel=1e-9)
 
 
+@thorough
 def test_a_pure_search_in_float32_with_a_ridge():
     X, Y = cases.data("signal", responses=50)
     expected = plain_search(
@@ -105,7 +107,7 @@ def test_pure_searches_take_masks_and_select_refuses_tracers():
         jax.jit(ja.select)(problem)
 
 
-@pytest.mark.parametrize("search", [*GREEDY, "relaxed", "auto"])
+@pytest.mark.parametrize("search", sampled([*GREEDY, "relaxed", "auto"], "forward", "stepwise"))
 def test_every_search_serves_means(search):
     first, second = np.random.default_rng(1).normal(size=(2, 40, K))
     first[:, :3] += 2
@@ -126,7 +128,7 @@ GENES = {
 }
 
 
-@pytest.mark.parametrize("name", GENES)
+@pytest.mark.parametrize("name", sampled(GENES, "ridge_full", "ridge_cp"))
 def test_forward_search_on_the_isoprenoid_data(name):
     header = data.path_of("isoprenoid_x39").read_text().splitlines()[0].replace('"', "").split(",")
     for x64 in False, True:

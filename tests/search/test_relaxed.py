@@ -6,6 +6,7 @@ import pytest
 import jaxaic as ja
 from tests import data, reference
 from tests.search import cases
+from tests.tiers import thorough
 
 
 def suppressed(seed):
@@ -56,11 +57,13 @@ def test_a_key_fixes_the_result():
 @pytest.mark.parametrize(
     "optimizer", [optax.sgd(0.3, momentum=0.5), optax.lbfgs()], ids=["sgd", "lbfgs"]
 )
+@thorough
 def test_other_optimisers(optimizer):
     search = ja.search.Relaxed(optimizer=optimizer, steps=10)
     assert {3, 8} <= set(ja.select(suppressed(0), "bic", search).selected)
 
 
+@thorough
 def test_thousands_of_predictors_with_default_arguments():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(80, 2000))
@@ -83,6 +86,7 @@ def test_running_off_to_a_saturated_fit_is_explained():
 
 
 @pytest.mark.filterwarnings("error", "ignore:These columns are linearly dependent")
+@thorough
 def test_the_mice_data_with_default_arguments():
     problem = ja.regression(data.table("mice_x"), data.table("mice_y"))
     result = ja.select(problem)
@@ -90,5 +94,6 @@ def test_the_mice_data_with_default_arguments():
     assert result.scores[0] <= ja.select(problem, search="stepwise").scores[0] + 1e-6
 
 
+@thorough
 def test_yeast_with_all_predictors():
     assert ja.select(ja.regression(*data.yeast(106)), "aicc", "relaxed").scores[0] <= 512.3291

@@ -33,7 +33,9 @@ def assert_same(result, unbroken):
     np.testing.assert_allclose(result.importance, unbroken.importance, atol=1e-11)
 
 
-@pytest.mark.parametrize("search", [*EXACT, "forward", "stepwise", "relaxed"])
+@pytest.mark.parametrize(
+    "search", sampled([*EXACT, "forward", "stepwise", "relaxed"], *EXACT, "forward")
+)
 def test_a_time_limit_gives_the_best_so_far(search):
     problem = long_problem(search if search in EXACT else "exhaustive")
     result = ja.select(problem, "aic", search, time_limit=0)
@@ -73,6 +75,7 @@ import os, signal, sys
 import jaxaic as ja
 from jaxaic.search import _checkpoint, _doubling
 from tests.search.test_stopping import long_problem
+from tests.tiers import sampled
 
 _doubling._TAIL_TERMS["cpu"], _checkpoint._SECONDS_BETWEEN_SAVES = 7, 0
 replace, saves = os.replace, []
@@ -88,7 +91,7 @@ ja.select(long_problem(sys.argv[1]), "aic", sys.argv[1], checkpoint=sys.argv[2])
 """
 
 
-@pytest.mark.parametrize("search", EXACT)
+@pytest.mark.parametrize("search", sampled(EXACT, "branch_and_bound"))
 def test_a_killed_search_goes_on_to_the_same_result(search, tmp_path):
     path, root = tmp_path / "state.npz", Path(__file__).parents[2]
     killed = subprocess.run([sys.executable, "-c", KILLED, search, path], cwd=root, check=False)

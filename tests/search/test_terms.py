@@ -10,6 +10,7 @@ import pytest
 import jaxaic as ja
 from jaxaic.search import _exhaustive
 from tests.search import cases
+from tests.tiers import sampled
 
 FORMULA = "y + z ~ f * a + a * b + g + c"
 
@@ -33,7 +34,7 @@ def candidates(problem, marginality, max_size=99):
     return np.array(masks)
 
 
-@pytest.mark.parametrize("marginality", [True, False])
+@pytest.mark.parametrize("marginality", sampled([True, False], True))
 @pytest.mark.parametrize("search", ["by_size", "by_doubling", "branch_and_bound"])
 def test_exact_searches_over_terms(search, marginality, monkeypatch):
     if search != "branch_and_bound":
@@ -52,7 +53,12 @@ def test_exact_searches_over_terms(search, marginality, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "search", ["forward", "backward", "stepwise", "nested", "knock_one_out", "relaxed"]
+    "search",
+    sampled(
+        ["forward", "backward", "stepwise", "nested", "knock_one_out", "relaxed"],
+        "forward",
+        "backward",
+    ),
 )
 def test_local_searches_list_only_whole_hierarchical_models(search):
     problem = problem_with_terms(0)

@@ -10,6 +10,7 @@ from jaxaic.studies.__main__ import main
 from jaxaic.studies._tables import published
 from jaxaic.studies._yamamura import CRITERIA, SETTINGS
 from tests.data import path_of
+from tests.tiers import sampled, thorough
 
 # Percent choosing the true model, from 10,000 replicates in plain NumPy, in the order of SETTINGS.
 YAMAMURA_BY_NUMPY = [
@@ -33,7 +34,10 @@ def assert_shares_agree(ours, replicates, theirs, rounding):
 
 @pytest.mark.parametrize(
     ("table", "make"),
-    [("1", designs.delsole_tippett), ("2", designs.delsole_tippett_autoregression)],
+    [
+        ("1", designs.delsole_tippett),
+        pytest.param("2", designs.delsole_tippett_autoregression, marks=thorough),
+    ],
 )
 def test_delsole_and_tippetts_tables(table, make):
     design, criteria = make(), ["aic", "aicc", "aicr"]
@@ -44,7 +48,7 @@ def test_delsole_and_tippetts_tables(table, make):
     assert_shares_agree(ours, 10_000, theirs, rounding=0.005)
 
 
-@pytest.mark.parametrize("number", range(8))
+@pytest.mark.parametrize("number", sampled(range(8), 0, 1, 4, 5))
 def test_yamamuras_design(number):
     delta, p, rho = SETTINGS[number]
     design = designs.yamamura(p, rho, delta)
@@ -75,6 +79,7 @@ def test_published_frequencies_add_up():
         assert total == pytest.approx(100, abs=5)
 
 
+@thorough
 def test_the_command_prints_our_figures_beside_the_published(capsys):
     main(["yamamura", "--replicates", "20"])
     rows = [line.split("|")[1:-1] for line in capsys.readouterr().out.strip().splitlines()]

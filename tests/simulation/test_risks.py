@@ -9,6 +9,7 @@ from numpy.linalg import inv
 import jaxaic as ja
 from jaxaic.simulation import FutureDesign, RandomDesign, SameDesign, TrueMean
 from tests.simulation import literal
+from tests.tiers import thorough
 
 N = 12
 MASKS = np.array([[0, 0, 0], [1, 0, 1], [1, 1, 0]], bool)
@@ -61,7 +62,10 @@ def check_regression(study, X, Y, covariance, new_X, new_Y):
             literal.assert_mean(draws, study[name].risk[at])
 
 
-@pytest.mark.parametrize(("p", "criteria"), [(3, ["aic", "mcp", *ANY_WIDTH]), (15, ANY_WIDTH)])
+@pytest.mark.parametrize(
+    ("p", "criteria"),
+    [(3, ["aic", "mcp", *ANY_WIDTH]), pytest.param(15, ANY_WIDTH, marks=thorough)],
+)
 def test_same_design_with_a_mean_that_no_candidate_holds(p, criteria):
     rng, X, slopes, covariance, Y = regression_data(p)
     bend = np.sin(X[:, :1])
@@ -121,10 +125,10 @@ def test_weights_missing_from_the_truth_give_no_figure():
 @pytest.mark.parametrize(
     ("sizes", "p", "with_basis", "criteria"),
     [
-        ((14,), 4, False, ["aicc", "ridge_large_n"]),
+        pytest.param((14,), 4, False, ["aicc", "ridge_large_n"], marks=thorough),
         ((6, 9), 4, True, ["aicc", "ridge_large_n"]),
         ((4, 5), 14, False, ["ridge_identity"]),
-        ((9,), 14, True, ["ridge_identity"]),
+        pytest.param((9,), 14, True, ["ridge_identity"], marks=thorough),
     ],
 )
 def test_means(sizes, p, with_basis, criteria):

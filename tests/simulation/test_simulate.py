@@ -13,6 +13,7 @@ from jaxaic.simulation import FutureDesign, SameDesign, TrueMean
 from tests.reference import regression_score
 from tests.simulation import literal, small
 from tests.simulation.small import CRITERIA, MASKS, MEAN, X
+from tests.tiers import thorough
 
 
 def by_numpy(replicates):
@@ -64,6 +65,7 @@ def test_the_chunk_size_changes_nothing():
     np.testing.assert_allclose(small.figures(usual), small.figures(odd), rtol=1e-10)
 
 
+@thorough
 def test_scoring_masks_in_batches_changes_nothing(monkeypatch):
     usual = small.study()
     monkeypatch.setattr("jaxaic.simulation._simulate.affordable", lambda entries: 3)
@@ -168,6 +170,7 @@ def test_a_search_agrees_with_its_candidates_as_masks():
     assert str(found).startswith("300 replicates, nested search, risk of predicting the same")
 
 
+@thorough
 def test_a_search_of_ones_own():
     def full(problem, criterion):
         return jnp.ones(problem.columns, bool)

@@ -9,6 +9,7 @@ import pytest
 import jaxaic as ja
 from jaxaic._front._resampling import picked
 from tests.reference import mean_score, regression_score
+from tests.tiers import thorough
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(30, 3))
@@ -45,6 +46,7 @@ def test_weighted_subsamples_match_numpy():
     assert_counts(report, choices)
 
 
+@thorough
 def test_two_samples_are_bootstrapped_separately():
     first, second = X[:18] + np.array([1.5, 0.7, 0]), X[18:]
     report = ja.stability(
@@ -82,6 +84,7 @@ def test_terms_names_and_constraints():
     assert "&lt;b&gt;" in report._repr_html_()
 
 
+@thorough
 def test_resamples_too_small_for_the_criterion():
     with pytest.raises(ValueError, match=r"no valid model in 8 of the 8 resamples of 3 rows"):
         ja.stability(

@@ -6,6 +6,7 @@ import pytest
 
 import jaxaic as ja
 from jaxaic.simulation import RandomDesign, SameDesign, TrueMean, designs
+from tests.tiers import thorough
 
 REPLICATES = 20_000
 N, FACTOR = 24, np.array([[1.0, 0.6], [0, 0.8]])
@@ -68,7 +69,7 @@ def test_paic_and_mpaic_at_a_future_design():
     assert study.risk[0].min() == pytest.approx(111.4, abs=0.5)
 
 
-@pytest.mark.parametrize("sizes", [(20,), (8, 12)])
+@pytest.mark.parametrize("sizes", [(20,), pytest.param((8, 12), marks=thorough)])
 def test_aicc_for_means(sizes):
     mean = np.array([1.0, 0, 0])
 
