@@ -67,7 +67,7 @@ class RegressionResiduals:
 
     @cached_property
     def _core(self) -> tuple[Array, Array]:
-        """`y_core` as columns and their scales. Where the columns are y, one residual serves all."""
+        """`y_core` as unit columns and scales. Where those are y, one residual serves all."""
         problem = self.problem
         if problem.y_core.shape == problem.y.shape:
             return problem.y, problem.y_scale / total_trace(problem) ** 0.5

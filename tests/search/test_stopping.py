@@ -12,6 +12,7 @@ import pytest
 import jaxaic as ja
 from jaxaic.search import _checkpoint
 from jaxaic.search._checkpoint import Checkpoint
+from tests.tiers import sampled
 
 EXACT = "exhaustive", "branch_and_bound"
 COLUMNS = {"exhaustive": 20, "branch_and_bound": 32}
@@ -75,7 +76,6 @@ import os, signal, sys
 import jaxaic as ja
 from jaxaic.search import _checkpoint, _doubling
 from tests.search.test_stopping import long_problem
-from tests.tiers import sampled
 
 _doubling._TAIL_TERMS["cpu"], _checkpoint._SECONDS_BETWEEN_SAVES = 7, 0
 replace, saves = os.replace, []
