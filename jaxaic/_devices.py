@@ -21,6 +21,11 @@ def for_backend(cpu: int, accelerator: int) -> int:
     return cpu if jax.default_backend() == "cpu" else accelerator
 
 
+def as_new_views(tree: Any) -> Any:
+    """JAX remembers how it converted a NumPy array, even across a change of the x64 flag."""
+    return jax.tree.map(lambda leaf: leaf.view() if type(leaf) is np.ndarray else leaf, tree)
+
+
 def _cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
@@ -114,13 +119,14 @@ class Team:
     def place(self, shared: Any) -> Any:
         """Copy what all lanes read to the devices, so that many rounds pay for it once."""
         if self.mesh is None:
-            return jax.device_put(shared, self.devices[0])
+            return jax.device_put(as_new_views(shared), self.devices[0])
         return self._spread(shared, PartitionSpec())
 
     def run(
         self, kernel: Callable, static: tuple[Hashable, ...], shared: Any, shares: Sequence[Any]
     ) -> list[Any]:
         """`kernel(*static, shared, share)` for each share, compiled, as NumPy arrays."""
+        shared, shares = as_new_views((shared, shares))
         compiled = _compiled(kernel, static, self.mesh, self.devices[0].platform)
         if self.mesh is not None:
             return [

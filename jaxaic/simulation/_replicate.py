@@ -11,7 +11,7 @@ from jaxaic.criteria import Criterion
 from jaxaic.criteria._scorer import score_source
 from jaxaic.problems import Problem
 from jaxaic.problems._families import FAMILIES
-from jaxaic.simulation._checks import split_draw, support_of, weights_differ
+from jaxaic.simulation._checks import support_of, weights_differ
 from jaxaic.simulation._losses import LOSSES
 from jaxaic.simulation._truths import Truth
 
@@ -67,7 +67,7 @@ def _stacked(trees: Sequence[Any]) -> Any:
 def among_masks(risk: bool, width: int, batch: int, shared: Any, key: Array) -> Record:
     """Score every mask, `batch` at a time. `order` lists the masks as ties are to be broken."""
     design, criteria, masks, order = shared
-    problem, truth = split_draw(design(key))
+    problem, truth = design(key)
     count, columns = masks.shape
     judge = jax.vmap(lambda mask: _judge(criteria, problem, truth if risk else None, width, mask))
     if count <= batch:
@@ -94,7 +94,7 @@ def among_masks(risk: bool, width: int, batch: int, shared: Any, key: Array) -> 
 def by_search(risk: bool, search: Callable, shared: Any, key: Array) -> Record:
     """Search under each criterion, and judge what it finds against the true model."""
     design, criteria = shared
-    problem, truth = split_draw(design(key))
+    problem, truth = design(key)
     support = support_of(truth)
     judged_by = truth if risk else None
     rivals = [support] if risk and support is not None else []

@@ -14,9 +14,7 @@ from jaxaic._devices import Team
 from jaxaic.criteria import Criterion
 from jaxaic.criteria._catalogue import as_criterion
 from jaxaic.criteria._stacks import checked_masks
-from jaxaic.linalg._tracing import precise
 from jaxaic.search._catalogue import as_search
-from jaxaic.simulation._checks import split_draw
 from jaxaic.simulation._chunks import (
     affordable,
     as_key,
@@ -26,6 +24,7 @@ from jaxaic.simulation._chunks import (
     replicated,
     search_entries,
 )
+from jaxaic.simulation._recorded import recorded
 from jaxaic.simulation._replicate import among_masks, by_search
 from jaxaic.simulation._result import Simulation
 from jaxaic.simulation._summary import summarise
@@ -83,8 +82,9 @@ def simulate(
     chunk = None if chunk is None else checked_count("chunk", chunk)
     named = _named_criteria(criteria)
     with jax.enable_x64(Team(devices).in_double(dtype)):
-        key, design = as_key(key), _as_pytree(design)
-        problem, truth = jax.eval_shape(_draw, design, key)
+        key = as_key(key)
+        design = recorded(_as_pytree(design), key)
+        problem, truth = design.shapes
         for criterion in named.values():
             criterion._check(problem)
         inputs: tuple[Any, ...] = design, tuple(named.values())
@@ -115,11 +115,6 @@ def simulate(
     )
     _warn_of_unusable(result)
     return result
-
-
-@precise
-def _draw(design: Callable[[Array], Any], key: Array) -> Any:
-    return split_draw(design(key))
 
 
 def _as_function(search: Any) -> Callable[..., Any]:

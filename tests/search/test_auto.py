@@ -33,6 +33,7 @@ def test_the_criterion_for_means(components, expected):
     assert automatic_criterion(ja.mean_vector(sample)).name == expected
 
 
+@thorough
 def test_the_search_proves_what_is_quick_and_says_when_it_did_not(monkeypatch):
     small = ja.select(long_problem("exhaustive"), "aic")
     assert (small.search, small.proven) == ("exhaustive", True)

@@ -41,6 +41,7 @@ def assert_like_one_device(processes, folder, devices):
             np.testing.assert_allclose(found[name], value, rtol=1e-11, atol=1e-11, err_msg=name)
 
 
+@thorough
 def test_four_devices(tmp_path):
     assert_like_one_device([launch(tmp_path, devices=4)], tmp_path, devices=4)
 

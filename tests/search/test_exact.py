@@ -40,7 +40,7 @@ def criterion_named(name):
 
 @pytest.mark.parametrize(
     ("kind", "name", "bounded"),
-    sampled(TABLE, ("regression", "aicc", True), ("means", "ridge_identity", True)),
+    sampled(TABLE, ("regression", "aicc", True)),
 )
 def test_exact_searches_equal_brute_force(kind, name, bounded):
     criterion = criterion_named(name)

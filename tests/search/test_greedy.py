@@ -66,7 +66,7 @@ def test_select_equals_a_plain_loop(search, name):
         assert not result.proven
 
 
-@pytest.mark.parametrize("search", sampled(GREEDY, "stepwise"))
+@pytest.mark.parametrize("search", sampled(GREEDY, "forward"))
 def test_pure_searches_under_jit_and_vmap(search):
     X, Y = map(np.array, zip(*(cases.data("signal", seed) for seed in range(6)), strict=True))
 
@@ -142,6 +142,7 @@ def test_forward_search_on_the_isoprenoid_data(name):
             assert {"MK", "PPDS1"} <= genes
 
 
+@thorough
 def test_the_order_of_the_leukemia_genes():
     table = data.table("leukemia")
     genes, aml = np.log10(table[:, 1:151]), table[:, 0] == 1
@@ -153,3 +154,12 @@ def test_the_order_of_the_leukemia_genes():
     assert np.diff([null, first.score, second.score]) == pytest.approx([-1.65, 0.56], abs=0.005)
     third = ja.select(problem, "ridge_identity", "exhaustive", 6, include=[60, 117], max_size=3)
     assert third.masks[:, [109, 130]].any(0).all()
+
+
+def test_a_problem_that_float32_code_closes_over_is_still_searched_in_float64():
+    problem = cases.regression("signal")
+    expected = ja.select(problem, "aic", "forward").scores
+    with jax.enable_x64(False):
+        held = jax.make_jaxpr(lambda mask: ja.criteria.aic(problem, mask))(UNIT[0])
+        assert held.consts
+        np.testing.assert_array_equal(ja.select(problem, "aic", "forward").scores, expected)

@@ -104,7 +104,7 @@ def test_a_killed_search_goes_on_to_the_same_result(search, tmp_path):
         assert_same(ja.select(problem, "aic", search, checkpoint=path), unbroken)
 
 
-@pytest.mark.parametrize("search", EXACT)
+@pytest.mark.parametrize("search", sampled(EXACT, "exhaustive"))
 def test_one_round_at_a_time_finishes(search, tmp_path):
     problem, options = long_problem(search), {"time_limit": 0, "checkpoint": tmp_path / "state"}
     results = (ja.select(problem, "aic", search, **options) for _ in range(500))

@@ -35,7 +35,10 @@ def candidates(problem, marginality, max_size=99):
 
 
 @pytest.mark.parametrize("marginality", sampled([True, False], True))
-@pytest.mark.parametrize("search", ["by_size", "by_doubling", "branch_and_bound"])
+@pytest.mark.parametrize(
+    "search",
+    sampled(["by_size", "by_doubling", "branch_and_bound"], "by_doubling", "branch_and_bound"),
+)
 def test_exact_searches_over_terms(search, marginality, monkeypatch):
     if search != "branch_and_bound":
         monkeypatch.setattr(_exhaustive, "_doubles", lambda job, how=search: how == "by_doubling")

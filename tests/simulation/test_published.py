@@ -48,7 +48,7 @@ def test_delsole_and_tippetts_tables(table, make):
     assert_shares_agree(ours, 10_000, theirs, rounding=0.005)
 
 
-@pytest.mark.parametrize("number", sampled(range(8), 0, 1, 4, 5))
+@pytest.mark.parametrize("number", sampled(range(8), 4, 5))
 def test_yamamuras_design(number):
     delta, p, rho = SETTINGS[number]
     design = designs.yamamura(p, rho, delta)

@@ -51,6 +51,7 @@ def test_figures_equal_those_of_a_numpy_loop_over_the_same_draws():
     close(study.se.regret, regret.std(0, ddof=1) / 10)
 
 
+@thorough
 def test_standard_errors_match_the_spread_between_runs():
     runs = [small.study(seed, replicates=256) for seed in range(150)]
     for name in ("size", "score", "sd", "risk", "bias", "mse", "regret", "error", "correct"):
@@ -72,6 +73,7 @@ def test_scoring_masks_in_batches_changes_nothing(monkeypatch):
     np.testing.assert_allclose(small.figures(small.study()), small.figures(usual), rtol=1e-10)
 
 
+@thorough
 def test_memory_does_not_grow_with_replicates():
     def peak(replicates):
         tracemalloc.start()
@@ -101,6 +103,27 @@ def test_float64_whatever_the_flag_and_float32_on_request():
     assert set(seen) == {np.dtype("float32")}
     assert np.all(abs(single.score - usual.score) < 4 * np.hypot(single.se.score, usual.se.score))
     assert np.all(abs(single.bias[1, 2:]) < 4 * single.se.bias[1, 2:])
+
+
+@pytest.mark.parametrize("own_program_first", [False, True])
+def test_a_users_float32_code_may_close_over_the_same_arrays(own_program_first):
+    mean = np.linspace(0, 1, 15)
+
+    def responses(key):
+        return mean + jax.random.normal(key, mean.shape)
+
+    def design(key):
+        return ja.regression(X[:, :1], responses(key))
+
+    with jax.enable_x64(False):
+        own, key = jax.jit(responses), jax.random.key(0)
+        expected = mean.tolist() + np.asarray(jax.random.normal(key, mean.shape))
+        if own_program_first:
+            own(key)
+        assert np.isfinite(ja.simulate(0, design, "aic", [[1]], replicates=2).score).all()
+        for drawn in responses(key), own(key):
+            assert drawn.dtype == np.float32
+            np.testing.assert_allclose(drawn, expected, atol=1e-6)
 
 
 def test_keys_of_every_style_agree():

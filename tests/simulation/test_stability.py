@@ -60,6 +60,7 @@ def test_two_samples_are_bootstrapped_separately():
     assert "40 bootstrap samples of 30 rows" in str(report)
 
 
+@thorough
 def test_an_exact_search_runs_on_each_resample():
     report = ja.stability(ja.regression, X, Y, criterion="aic", search="exhaustive", resamples=20)
     subsets = np.array(list(itertools.product([False, True], repeat=3)))
@@ -70,6 +71,7 @@ def test_an_exact_search_runs_on_each_resample():
     assert_counts(report, choices)
 
 
+@thorough
 def test_terms_names_and_constraints():
     pd = pytest.importorskip("pandas")
     frame = pd.DataFrame({"a": X[:, 0], "<b>": X[:, 1], "c": X[:, 2], "site": [*"pqr"] * 10})

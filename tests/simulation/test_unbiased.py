@@ -69,7 +69,8 @@ def test_paic_and_mpaic_at_a_future_design():
     assert study.risk[0].min() == pytest.approx(111.4, abs=0.5)
 
 
-@pytest.mark.parametrize("sizes", [(20,), pytest.param((8, 12), marks=thorough)])
+@pytest.mark.parametrize("sizes", [(20,), (8, 12)])
+@thorough
 def test_aicc_for_means(sizes):
     mean = np.array([1.0, 0, 0])
 
