@@ -96,8 +96,11 @@ class RegressionMinors:
             ratio = jnp.nan * log_a if self.c is None else subsets.log_ratio(self.c, self.a)
             found["log_det"] = spectra.log_det + ratio
         if "square_trace" in needs:
-            lost = 2 * subsets.trace(self.a, self.b_squared) - subsets.square_trace(self.a, self.b)
-            found["square_trace"] = trusted_difference(jnp.sum(spectra.e**2), lost)
+            gross = jnp.sum(spectra.e**2) + subsets.square_trace(self.a, self.b)
+            lost = 2 * subsets.trace(self.a, self.b_squared)
+            # Both sides come from eliminations, so both bring their rounding.
+            rest = gross - lost
+            found["square_trace"] = jnp.where(rest > trust(rest) * (gross + lost), rest, jnp.nan)
         if "leverage" in needs:
             intercept = jnp.sum(problem.future[:, -1] ** 2)
             found["leverage"] = intercept + subsets.trace(self.a, self.future)
