@@ -14,7 +14,7 @@ from jaxaic.linalg._tracing import precise
 from jaxaic.problems import Means, Problem, Regression
 from jaxaic.problems._families import FAMILIES
 
-_FEWEST_RESIDUAL_ROWS = 5
+_AMPLE_RESIDUAL_ROWS, _FEWEST_RESIDUAL_ROWS = 5, 3
 _FULL_INVERSE = {"whitened_trace", "whitened_scatter", "whitened_shift"}
 _FULL_SCALE = {"full_trace", "full_square_trace", "ridge_whitened_trace"}
 
@@ -112,10 +112,12 @@ def _preferences(problem: Problem) -> list[Criterion]:
             preferred.append(criteria.aicm)
         else:
             preferred.append(criteria.aicc)
-    if spare >= _FEWEST_RESIDUAL_ROWS:
+    if spare >= _AMPLE_RESIDUAL_ROWS:
         preferred.append(criteria.ridge_cp)
     if 2 * problem.p <= problem.n:
         preferred.append(criteria.ebic())
+    if spare >= _FEWEST_RESIDUAL_ROWS:
+        preferred.append(criteria.ridge_cp)
     return preferred
 
 

@@ -16,6 +16,8 @@ from tests.tiers import thorough
         (46, 5, 21, {}, "ridge_cp"),
         (46, 5, 2, {"future": np.ones((3, 5))}, "paic"),
         (46, 5, 2, {"random": [1]}, "aicm"),
+        (46, 42, 100, {}, "ridge_cp"),
+        (46, 42, 3, {}, "ebic"),
         (46, 43, 100, {}, "ridge_identity"),
         (46, 90, 3, {}, "ebic"),
         (46, 90, 100, {}, "ridge_identity"),
