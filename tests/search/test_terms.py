@@ -68,7 +68,12 @@ def test_local_searches_list_only_whole_hierarchical_models(search):
     result = ja.select(problem, "aic", search, top=50)
     legal = {mask.tobytes() for mask in candidates(problem, marginality=True)}
     assert {mask.tobytes() for mask in result.masks} <= legal
-    assert {"a", "b", "a:b"} <= set(result.selected)
+    if search == "nested":
+        prefixes = np.tri(8, 7, -1, dtype=bool)[:, list(problem.labels.term_of)]
+        expected = cases.brute_force(problem, ja.criteria.aic, prefixes)[0]
+        np.testing.assert_array_equal(result.masks, expected)
+    else:
+        assert {"a", "b", "a:b"} <= set(result.selected)
     if search in ("stepwise", "knock_one_out"):
         found = jax.jit(lambda problem: getattr(ja.search, search)(problem, "aic"))(problem)
         np.testing.assert_array_equal(found.mask, result.masks[0])
