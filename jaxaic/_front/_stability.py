@@ -130,8 +130,8 @@ def _select_each(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     space = whole._space
     limits = space.include, space.exclude, int(space.max_size)
-    for pick in picks:
-        problem = rows.problem([positions[0] for positions in pick])
+    for pick in (pick for stacks in picks for pick in zip(*stacks, strict=True)):
+        problem = rows.problem(list(pick))
         problem = dataclasses.replace(problem, labels=whole.problem.labels)
         try:
             # The whole data's warnings have been given, and a resample's own would only confuse.

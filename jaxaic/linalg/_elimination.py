@@ -55,9 +55,12 @@ def sweep(matrices: Array) -> tuple[Array, Array]:
         # The swept row and column move to the end, so w steps restore the order.
         column = jnp.pad(matrices[1:, 0], ((0, 1), (0, 0)), constant_values=-1)
         rest = jnp.pad(matrices[1:, 1:], ((0, 1), (0, 1), (0, 0)))
-        return rest - column[:, None] * (column / pivot), pivot
+        # Without the barrier, XLA would divide again for every entry.
+        column, scaled = lax.optimization_barrier((column, column / pivot))
+        return rest - column[:, None] * scaled, pivot
 
-    negated, found = lax.scan(step, matrices, length=len(matrices))
+    # Two steps a turn alternate between two buffers, which saves a copy.
+    negated, found = lax.scan(step, matrices, length=len(matrices), unroll=2)
     return found, -negated
 
 

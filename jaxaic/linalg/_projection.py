@@ -72,6 +72,12 @@ class Hard(Projection):
     def _chosen(self, columns: Array) -> Array:
         return columns[:, self.indices] if self.count else jnp.pad(columns, ((0, 0), (0, 1)))
 
+    @property
+    def matrix(self) -> Array:
+        """M itself."""
+        q = self.basis.q
+        return jnp.eye(len(q), dtype=q.dtype) - q @ q.T
+
     def _listed_coefficients(self, y: Array) -> Array:
         return self.basis.whitener @ (self.basis.q.T @ y)
 

@@ -15,7 +15,8 @@ from jaxaic.problems._regression import Regression
 from jaxaic.problems._regression_statistics import candidate_ridge, full_ridge, total_trace
 
 
-def _unless(defined: Array, value: Array) -> Array:
+def unless(defined: Array, value: Array) -> Array:
+    """`value`, or NaN unless it is `defined`."""
     return jnp.where(defined, value, jnp.nan)
 
 
@@ -55,7 +56,7 @@ class RegressionResiduals:
         if problem.p > len(problem.y):
             return jnp.nan * self.size
         defined = problem.y_independent & (self.freedom >= problem.p)
-        return _unless(defined, self.fit.log_det(problem.y, problem.y_tolerance))
+        return unless(defined, self.fit.log_det(problem.y, problem.y_tolerance))
 
     @property
     def log_diagonal(self) -> Array:
@@ -63,7 +64,7 @@ class RegressionResiduals:
         squares = self.fit.squares(problem.y)
         exact = squares <= self.fit.noise(problem.y, problem.y_tolerance) ** 2
         logs = jnp.where(exact, -jnp.inf, jnp.log(squares))
-        return _unless(jnp.all(problem.y_scale > 0) & (self.freedom > 0), logs.sum())
+        return unless(jnp.all(problem.y_scale > 0) & (self.freedom > 0), logs.sum())
 
     @cached_property
     def _core(self) -> tuple[Array, Array]:
@@ -84,7 +85,7 @@ class RegressionResiduals:
 
     @cached_property
     def trace(self) -> Array:
-        return _unless(self.freedom > 0, self._trace(self.fit))
+        return unless(self.freedom > 0, self._trace(self.fit))
 
     @cached_property
     def small_scatter(self) -> Array:
@@ -92,7 +93,8 @@ class RegressionResiduals:
 
     @property
     def square_trace(self) -> Array:
-        return jnp.sum(self.small_scatter * self.small_scatter.T)
+        scatter = self.small_scatter
+        return jnp.vdot(scatter, scatter if self.fit.symmetric else scatter.T)
 
     @cached_property
     def _ridged(self) -> tuple[Array, Array]:
@@ -109,12 +111,12 @@ class RegressionResiduals:
     def ridge_inverse_trace(self) -> Array:
         """tr (I + V/λ)⁻¹."""
         inverse = self._ridged[1]
-        return self.problem.p - len(inverse) + jnp.trace(inverse)
+        return self.problem.p - len(inverse) + inverse.ravel()[:: len(inverse) + 1].sum()
 
     @cached_property
     def full_trace(self) -> Array:
         trace = self._trace(self.full)
-        return _unless((trace > 0) & (self.problem.n > self.problem.rank), trace)
+        return unless((trace > 0) & (self.problem.n > self.problem.rank), trace)
 
     @cached_property
     def _full_scatter(self) -> Array:
@@ -151,7 +153,7 @@ class RegressionResiduals:
             return jnp.nan * problem.y[:, :1]
         log_det, whitener = self.full.whiten(problem.y, problem.y_tolerance)
         regular = jnp.isfinite(log_det) & (problem.n - problem.rank >= problem.p)
-        return _unless(regular, problem.y @ whitener)
+        return unless(regular, problem.y @ whitener)
 
     @cached_property
     def whitened_trace(self) -> Array:

@@ -1,5 +1,6 @@
 """Running a function of a key for many replicates, a bounded number at a time."""
 
+import math
 import numbers
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxaic._devices import Team, for_backend
 from jaxaic.linalg._tracing import is_traced, precise
@@ -45,6 +46,12 @@ def candidate_entries(problem: Problem, width: int) -> int:
     return problem.p * (problem.root.shape[0] + width)
 
 
+def outer_entries(problem: Problem, width: int) -> int:
+    """The same when the candidate is read off YY'."""
+    assert isinstance(problem, Regression)
+    return 4 * len(problem.y) ** 2 + width * problem.p
+
+
 def search_entries(problem: Problem) -> int:
     """The same for a search, which holds several."""
     return 4 * candidate_entries(problem, problem.widest)
@@ -62,13 +69,38 @@ def chunk_for(entries: int) -> int:
 
 
 @precise
-def _chunk(
-    replicate: Callable, static: tuple, generator: Any, length: int, shared: Any, start: Array
+def _chunks(
+    replicate: Callable, static: tuple, generator: Any, length: int, shared: Any, share: Array
 ) -> Any:
+    """`share` holds the first replicate and how many chunks to do, one after another."""
     key_data, inputs = shared
     key = jax.random.wrap_key_data(key_data, impl=generator)
-    indices = start + jnp.arange(length, dtype=jnp.uint32)
-    return jax.vmap(lambda at: replicate(*static, inputs, jax.random.fold_in(key, at)))(indices)
+
+    @jax.jit
+    def chunk(turn: Array) -> Any:
+        indices = share[0] + turn * length + jnp.arange(length, dtype=jnp.uint32)
+        return jax.vmap(lambda at: replicate(*static, inputs, jax.random.fold_in(key, at)))(indices)
+
+    def step(turn: Array, results: Any) -> Any:
+        return jax.tree.map(lambda stack, leaf: stack.at[turn].set(leaf), results, chunk(turn))
+
+    def room(leaf: Any) -> Array:
+        return jnp.zeros((_CHUNKS_PER_LANE, *leaf.shape), leaf.dtype)
+
+    first = jnp.uint32(0)
+    return lax.fori_loop(first, share[1], step, jax.tree.map(room, chunk.eval_shape(first)))
+
+
+def _flattened(results: Any, count: int) -> Any:
+    return jax.tree.map(lambda leaf: np.concatenate(leaf)[:count], results)
+
+
+def _mended(quick: Any, accurate: Any) -> Any:
+    return jax.tree.map(
+        lambda first, second: np.where(quick.doubted, second.T, first.T).T,
+        quick._replace(doubted=None),
+        accurate,
+    )
 
 
 def replicated(
@@ -79,15 +111,26 @@ def replicated(
     replicates: int,
     chunk: int,
     devices: Sequence[Any] | None,
+    fallback: tuple[Hashable, ...] | None = None,
 ) -> Iterator[Any]:
-    """`replicate(*static, inputs, fold_in(key, i))` for each i, as NumPy stacks, in order."""
+    """`replicate(*static, inputs, fold_in(key, i))` for each i, as NumPy stacks, in order.
+
+    A replicate that reports itself `doubted` is done again with `fallback` in place of `static`.
+    """
     team = Team(devices)
     shared = team.place((np.asarray(jax.random.key_data(key)), inputs))
-    settings = replicate, static, jax.random.key_impl(key), chunk
-    starts = range(0, replicates, chunk)
-    per_round = _CHUNKS_PER_LANE * team.size
-    for first in range(0, len(starts), per_round):
-        some = starts[first : first + per_round]
-        results = team.run(_chunk, settings, shared, [np.uint32(start) for start in some])
-        for start, result in zip(some, results, strict=True):
-            yield jax.tree.map(lambda leaf, wanted=replicates - start: leaf[:wanted], result)
+    turns = min(_CHUNKS_PER_LANE, math.ceil(replicates / (chunk * team.size)))
+    length = turns * chunk
+
+    def run(static: tuple, starts: Sequence[int]) -> dict[int, Any]:
+        counts = [min(length, replicates - start) for start in starts]
+        shares = np.array([starts, np.ceil(np.divide(counts, chunk))], np.uint32).T
+        settings = replicate, static, jax.random.key_impl(key), chunk
+        stacks = map(_flattened, team.run(_chunks, settings, shared, list(shares)), counts)
+        return dict(zip(starts, stacks, strict=True))
+
+    for first in range(0, replicates, length * team.size):
+        results = run(static, range(first, replicates, length)[: team.size])
+        if fallback and (doubted := [at for at, some in results.items() if some.doubted.any()]):
+            results |= {at: _mended(results[at], one) for at, one in run(fallback, doubted).items()}
+        yield from results.values()

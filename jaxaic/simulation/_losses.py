@@ -90,8 +90,7 @@ class RegressionLosses:
         return errors, errors
 
     def _distance(self, precision: Precision) -> Array:
-        left, right = self._misfit
-        return jnp.sum(precision.times(left) * right)
+        return precision.between(*self._misfit)
 
     def _loss(self, scatter: Precision) -> Array:
         """The loss when the fitted covariance is a scatter matrix over n."""
@@ -185,7 +184,7 @@ class MeanLosses:
     @cached_property
     def error(self) -> Array:
         """tr Σ⁻¹Z'Z."""
-        return jnp.sum(_precisions.dense(self.truth.covariance).times(self._misfit) * self._misfit)
+        return _precisions.dense(self.truth.covariance).between(self._misfit, self._misfit)
 
     @cached_property
     def _loss(self) -> Array:
@@ -195,7 +194,7 @@ class MeanLosses:
         # Two samples also estimate their pooled mean. Its error is independent of all else, and
         # adds as much as one more row does.
         spread = (N + self.problem.groups - 1) * scatter.trace_with(self.truth.covariance)
-        distance = jnp.sum(scatter.times(self._misfit) * self._misfit)
+        distance = scatter.between(self._misfit, self._misfit)
         return N * (p * (LOG_2PI - jnp.log(N)) + scatter.log_det + spread + distance)
 
 

@@ -15,6 +15,11 @@ class Precision(NamedTuple):
     log_det: Array  # of S
     times: Callable[[Array], Array]  # rows -> rows P
     trace_with: Callable[[Array], Array]  # a symmetric A -> tr(PA)
+    shortcut: Callable[[Array, Array], Array] | None = None  # a cheaper `between`
+
+    def between(self, left: Array, right: Array) -> Array:
+        """tr(left P right')."""
+        return self.shortcut(left, right) if self.shortcut else jnp.vdot(self.times(left), right)
 
 
 def dense(matrix: Array) -> Precision:
@@ -44,10 +49,14 @@ def ridged(
 
     def trace_with(a: Array) -> Array:
         inner = root @ a @ root.T if sandwich is None else sandwich(a)
-        return (jnp.trace(a) - jnp.sum(inverse * inner)) / ridge
+        return (jnp.trace(a) - jnp.vdot(inverse, inner)) / ridge
+
+    def between(left: Array, right: Array) -> Array:
+        return (jnp.vdot(left, right) - jnp.vdot(left @ root.T @ inverse, right @ root.T)) / ridge
 
     return Precision(
         log_det + (p - rows) * jnp.log(ridge),
         lambda other: (other - other @ root.T @ inverse @ root) / ridge,
         trace_with,
+        between,
     )

@@ -11,6 +11,7 @@ from jaxaic.criteria import Criterion
 from jaxaic.criteria._scorer import score_source
 from jaxaic.problems import Problem
 from jaxaic.problems._families import FAMILIES
+from jaxaic.problems._regression_outer import RegressionOuter
 from jaxaic.simulation._checks import support_of, weights_differ
 from jaxaic.simulation._losses import LOSSES
 from jaxaic.simulation._truths import Truth
@@ -27,6 +28,7 @@ class Record(NamedTuple):
     regret: Any = None
     correct: Any = None
     weights_differ: Any = None  # one flag for all criteria
+    doubted: Any = None  # one flag: the quick route lost digits, so the replicate must be redone
 
 
 class _Judgement(NamedTuple):
@@ -34,10 +36,16 @@ class _Judgement(NamedTuple):
     score: Any
     loss: Any = None
     error: Any = None
+    doubted: Any = None
 
 
 def _judge(
-    criteria: Sequence[Criterion], problem: Problem, truth: Truth | None, width: int, mask: Array
+    criteria: Sequence[Criterion],
+    problem: Problem,
+    truth: Truth | None,
+    width: int,
+    mask: Array,
+    quick: bool = False,
 ) -> _Judgement:
     """One candidate under all criteria. Those with the same ridge share their statistics."""
     shared: dict[Any, tuple[Any, Any]] = {}
@@ -47,7 +55,8 @@ def _judge(
         rule = criterion.ridge_factor if criterion.ridge is None else position
         group = None if ridge is None else rule
         if group not in shared:
-            source = FAMILIES[problem.kind].residuals(problem, ridge, mask, width)
+            route = RegressionOuter if quick else FAMILIES[problem.kind].residuals
+            source = route(problem, ridge, mask, width)
             losses = None if truth is None else LOSSES[problem.kind](problem, truth, source, ridge)
             shared[group] = source, losses
         source, losses = shared[group]
@@ -56,7 +65,7 @@ def _judge(
         if losses is not None:
             loss = jnp.where(jnp.isfinite(score), losses.of(criterion), jnp.inf)
             judgement = judgement._replace(loss=loss, error=losses.error)
-        judgements.append(judgement)
+        judgements.append(judgement._replace(doubted=source.doubted if quick else None))
     return _stacked(judgements)
 
 
@@ -64,12 +73,13 @@ def _stacked(trees: Sequence[Any]) -> Any:
     return jax.tree.map(lambda *leaves: jnp.stack(leaves), *trees)
 
 
-def among_masks(risk: bool, width: int, batch: int, shared: Any, key: Array) -> Record:
+def among_masks(risk: bool, width: int, batch: int, quick: bool, shared: Any, key: Array) -> Record:
     """Score every mask, `batch` at a time. `order` lists the masks as ties are to be broken."""
     design, criteria, masks, order = shared
     problem, truth = design(key)
     count, columns = masks.shape
-    judge = jax.vmap(lambda mask: _judge(criteria, problem, truth if risk else None, width, mask))
+    judged_by = truth if risk else None
+    judge = jax.vmap(lambda mask: _judge(criteria, problem, judged_by, width, mask, quick))
     if count <= batch:
         judged = judge(masks)
     else:
@@ -82,6 +92,8 @@ def among_masks(risk: bool, width: int, batch: int, shared: Any, key: Array) -> 
         return values[jnp.arange(len(criteria)), choice]
 
     record = Record(choice, chosen(judged.score) < jnp.inf, judged.score)
+    if quick:
+        record = record._replace(doubted=judged.doubted.any())
     if (support := support_of(truth)) is not None:
         record = record._replace(correct=jnp.all(masks[choice] == support, axis=1))
     if judged.loss is None:

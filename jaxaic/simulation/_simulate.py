@@ -14,6 +14,7 @@ from jaxaic._devices import Team
 from jaxaic.criteria import Criterion
 from jaxaic.criteria._catalogue import as_criterion
 from jaxaic.criteria._stacks import checked_masks
+from jaxaic.problems._regression_outer import suits
 from jaxaic.search._catalogue import as_search
 from jaxaic.simulation._chunks import (
     affordable,
@@ -21,6 +22,7 @@ from jaxaic.simulation._chunks import (
     candidate_entries,
     checked_count,
     chunk_for,
+    outer_entries,
     replicated,
     search_entries,
 )
@@ -88,13 +90,18 @@ def simulate(
         for criterion in named.values():
             criterion._check(problem)
         inputs: tuple[Any, ...] = design, tuple(named.values())
+        fallback = None
         if search is None:
             masks = _candidates(masks, problem.columns)
             sizes = masks.sum(1)
             width = min(int(sizes.max()), problem.widest)
+            quick = suits(problem)
             entries = candidate_entries(problem, width)
+            if quick:
+                entries = max(entries, outer_entries(problem, width))
             batch = min(len(masks), affordable(entries))
-            plan: tuple[Any, ...] = among_masks, (bool(risk), width, batch)
+            plan: tuple[Any, ...] = among_masks, (bool(risk), width, batch, quick)
+            fallback = (bool(risk), width, batch, False) if quick else None
             inputs += masks, np.argsort(sizes, kind="stable")
             entries = entries * batch + len(named) * len(masks)
         else:
@@ -102,7 +109,7 @@ def simulate(
             plan = by_search, (bool(risk), search)
             entries = search_entries(problem)
         chunk = chunk or chunk_for(entries + sum(leaf.size for leaf in jax.tree.leaves(problem)))
-        records = replicated(plan[0], plan[1], inputs, key, replicates, chunk, devices)
+        records = replicated(plan[0], plan[1], inputs, key, replicates, chunk, devices, fallback)
         models, figures = summarise(records, len(named), problem.columns, masks)
     result = Simulation(
         **vars(figures),

@@ -51,6 +51,27 @@ def test_figures_equal_those_of_a_numpy_loop_over_the_same_draws():
     close(study.se.regret, regret.std(0, ddof=1) / 10)
 
 
+def test_many_responses_keep_their_digits_when_some_replicates_fit_almost_perfectly():
+    names = ["ridge_naive", "ridge_candidate", "ridge_full", "diagonal", "spherical", "ridge_cp"]
+    slopes = np.random.default_rng(0).normal(size=(X.shape[1], 18)) * MASKS[2][:, None]
+
+    def responses(key):
+        noise = jax.random.normal(key, (15, 18))
+        return X @ slopes + jnp.where(noise[0, 0] > 0.5, 1e-5, 1) * noise
+
+    def design(key):
+        return ja.regression(X, responses(key))
+
+    study = ja.simulate(0, design, names, MASKS, replicates=21, chunk=2)
+    draws = [np.asarray(responses(jax.random.fold_in(jax.random.key(0), i))) for i in range(21)]
+    assert 2 < sum(np.allclose(Y, X @ slopes, atol=1e-3) for Y in draws) < 19
+    scores = np.array(
+        [[[regression_score(name, X, Y, mask) for mask in MASKS] for name in names] for Y in draws]
+    )
+    np.testing.assert_allclose(study.score, scores.mean(0), rtol=1e-9)
+    np.testing.assert_allclose(study.frequency, np.eye(4)[scores.argmin(-1)].mean(0))
+
+
 @thorough
 def test_standard_errors_match_the_spread_between_runs():
     runs = [small.study(seed, replicates=256) for seed in range(150)]
