@@ -17,7 +17,7 @@ from jaxaic.search._stepwise import Stepwise
 
 # Costs are estimated from shapes and counted in work, never timed, so the choice is reproducible.
 _EXHAUSTIVE_SECONDS = 3.0
-_PROOF_WORK = 5e8
+_PROOF_WORK = 2.5e8
 _MOST_PROOF_COLUMNS = 96
 _MOST_SOFT_PRODUCTS = 3e7
 
@@ -54,12 +54,14 @@ class Auto(Search):
         if seconds_for_all(job) <= _EXHAUSTIVE_SECONDS:
             return Exhaustive()._run(job)
         relax = _soft_products(job.problem) <= _MOST_SOFT_PRODUCTS
+        # Without shared Gram matrices, each move of the polish costs a whole factorisation.
+        relaxed = Relaxed() if job.shares_grams else Relaxed(starts=8)
         if (bound := declared_bound(job)) is None or not _may_prove(job):
-            return (Relaxed() if relax else Stepwise())._run(job)
+            return (relaxed if relax else Stepwise())._run(job)
         attempt = prove(job, bound, _PROOF_WORK)
         if attempt.stopped != "budget" or not relax:
             return attempt
-        Relaxed()._improve(job, Neighbours(job))
+        relaxed._improve(job, Neighbours(job))
         outcome = job.outcome(Relaxed.name)
         if attempt.gap is None or not len(attempt.scores):
             return outcome
