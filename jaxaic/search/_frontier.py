@@ -25,7 +25,7 @@ class Frontier:
         self.width, self.dtype = width, dtype
         self.unfitted: list[Unfitted] = []
         self.fitted: list[tuple[Nodes, np.ndarray]] = []
-        node_bytes = 2 * width**2 * np.dtype(dtype).itemsize
+        node_bytes = width**2 * np.dtype(dtype).itemsize
         self.batch = int(np.clip(for_backend(2**18, 2**26) // node_bytes, 2, for_backend(32, 4096)))
         self.capacity = 16 * self.batch
 

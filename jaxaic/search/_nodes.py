@@ -46,7 +46,7 @@ class Rules(NamedTuple):
 
 
 class Stack(NamedTuple):
-    """The first `top` nodes are open. Node i has row j of H and of B at `matrices[slots[i], j]`."""
+    """The first `top` nodes are open. Node i has H and B, `packed`, at `matrices[slots[i]]`."""
 
     nodes: Nodes
     slots: Any
@@ -78,11 +78,18 @@ def drop_costs(xp: Any, nodes: Nodes) -> tuple[Any, Any]:
     return costs, costs**2 / xp.maximum(nodes.overlap, costs + 1e-30)
 
 
-def overlaps(xp: Any, matrices: Any, h: Any, free: Any) -> Any:
-    """`Nodes.overlap` from `matrices[..., M, 2, M]`."""
+def packed(xp: Any, h: Any, b: Any) -> Any:
+    """H below a zero diagonal and B above it. Both are symmetric, and memory is the cost."""
+    positions = xp.arange(h.shape[-1])
+    rows = positions[:, None]
+    return xp.where(rows > positions, h, xp.where(rows < positions, b, 0))
+
+
+def overlaps(xp: Any, matrices: Any, h: Any, b: Any, free: Any) -> Any:
+    """`Nodes.overlap` from `packed` matrices and the diagonals."""
     inverse = xp.where(free, 1 / xp.where(free, h, 1), 0)
-    products = xp.maximum(matrices[..., 0, :] * matrices[..., 1, :], 0)
-    return xp.einsum("...i,...ij->...j", inverse, products) * inverse
+    products = xp.maximum(matrices * matrices.mT, 0)
+    return (xp.einsum("...i,...ij->...j", inverse, products) + xp.maximum(b, 0)) * inverse
 
 
 def _lowered(values: Array) -> Array:
@@ -133,26 +140,31 @@ def _children(
         priority = jnp.where(doomed, jnp.inf, priority)
     column = priority.argmax(1)
     chosen = positions == column[:, None]
-    h_row, b_row = jnp.unstack(matrices[rows, column], axis=1)
     h_pivot = nodes.h[rows, column][:, None]
     b_pivot = jnp.maximum(nodes.b[rows, column], 0)[:, None]
+    across, down = matrices[rows, column], matrices[rows, :, column]
+    before = positions < column[:, None]
+    h_row = jnp.where(chosen, h_pivot, jnp.where(before, across, down))
+    b_row = jnp.where(chosen, b_pivot, jnp.where(before, down, across))
     ratio = h_row / h_pivot
     rest = b_row - ratio * b_pivot
     growth = 1 + b_pivot / h_pivot
 
-    def outer(left: Array, for_h: Array, for_b: Array) -> Array:
-        return left[:, :, None, None] * jnp.stack([for_h, for_b], axis=1)[:, None]
+    def outer(left: Array, right: Array) -> Array:
+        return left[:, :, None] * right[:, None]
 
     # A determinant also whitens β by the new scatter, where a trace only rescales it.
     back = ratio + (rest / (h_pivot + b_pivot) if determinant else 0)
-    new_matrices = matrices - outer(ratio, h_row, b_row) - outer(rest, 0 * back, back)
+    # Without the barriers, XLA works these out again for every entry that reads them.
+    ratio, rest, back, h_row, b_row = lax.optimization_barrier((ratio, rest, back, h_row, b_row))
+    new_b = matrices - outer(ratio, b_row) - outer(rest, back)
     free, h = nodes.free & ~chosen, nodes.h - ratio * h_row
     b = nodes.b - ratio * b_row - rest * back
     if not determinant:
-        new_matrices *= jnp.stack([jnp.ones_like(growth), 1 / growth], axis=1)[:, None]
-        b /= growth
+        new_b, b = new_b * (1 / growth[..., None]), b / growth
+    new_matrices = lax.optimization_barrier(packed(jnp, matrices - outer(ratio, h_row), new_b))
     level = nodes.level + jnp.log(growth[:, 0])
-    dropped = Nodes(nodes.fixed, free, level, h, b, overlaps(jnp, new_matrices, h, free))
+    dropped = Nodes(nodes.fixed, free, level, h, b, overlaps(jnp, new_matrices, h, b, free))
 
     shared = jnp.maximum(h_row * b_row, 0) / (jnp.where(free, nodes.h, 1) * h_pivot)
     overlap = nodes.overlap * (1 + 256 * jnp.finfo(h.dtype).eps) - shared

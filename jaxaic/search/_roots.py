@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from jaxaic.search._bound import LeastSquares
-from jaxaic.search._nodes import Nodes, overlaps
+from jaxaic.search._nodes import Nodes, overlaps, packed
 
 # Rows of this size keep every factor invertible, and are far below any tolerance.
 _TINY = 1e-20
@@ -63,12 +63,12 @@ def fit_root(
     if drift > eps**0.25:
         return Root(level, worst, None)
 
-    factors = (np.zeros((len(free), part.shape[1])) for part in (inverse, beta))
-    matrices = np.empty((len(free), 2, len(free)))
-    for at, (factor, part) in enumerate(zip(factors, (inverse, beta), strict=True)):
+    def gram(part: np.ndarray) -> np.ndarray:
+        factor = np.zeros((len(free), part.shape[1]))
         factor[open_columns] = part[count - loose :]
-        matrices[:, at] = factor @ factor.T
-    h, b = np.diagonal(matrices, axis1=0, axis2=2)
-    (overlap,) = overlaps(np, matrices[None], h[None], free[None])
-    node = Nodes(fixed, free, level - 2 * drift, h, b, overlap)
+        return factor @ factor.T
+
+    whole = gram(inverse), gram(beta)
+    matrices, (h, b) = packed(np, *whole), map(np.diag, whole)
+    node = Nodes(fixed, free, level - 2 * drift, h, b, overlaps(np, matrices, h, b, free))
     return Root(level, worst, (node, matrices))
