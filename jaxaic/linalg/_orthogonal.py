@@ -10,6 +10,8 @@ from jax import Array, lax
 
 from jaxaic.linalg._tracing import vary_together
 
+_BLOCK_ENTRIES = 2**16
+
 
 class Basis(NamedTuple):
     """`q = columns @ whitener` has orthonormal columns; unused slots are zero in both."""
@@ -61,6 +63,21 @@ def orthonormalise(columns: Array, used: Array | None = None, steps: Array | Non
     empty = Basis(*(jnp.zeros_like(inputs[1], shape=shape) for shape in shapes))
     (q, whitener, log_det), _ = lax.scan(step, empty, inputs)
     return Basis(q.T, whitener.T, log_det)
+
+
+def triangle_of(tall: Any) -> Any:
+    """The R of a QR factorisation. On the host it goes by blocks of rows that fit in cache."""
+    if not isinstance(tall, np.ndarray):
+        return jnp.linalg.qr(tall, mode="r")
+    rows, columns = tall.shape
+    blocks = min(tall.size // _BLOCK_ENTRIES, rows // (8 * max(1, columns)))
+    if blocks < 2:
+        return np.linalg.qr(tall, mode="r")
+    factored = (
+        scipy.linalg.lapack.dgeqrt(min(32, columns), block)[0]
+        for block in np.array_split(tall, blocks)
+    )
+    return triangle_of(np.concatenate([np.triu(block[:columns]) for block in factored]))
 
 
 def independent_columns(columns: Any, tolerance: Any) -> Any:

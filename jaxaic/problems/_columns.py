@@ -29,9 +29,11 @@ def centre(xp: Any, data: Any, weights: Any) -> tuple[Any, Any]:
     """The weighted column means, and the data less them."""
     share = weights / weights.sum()
     mean = share @ data
+    centred = data - mean
     # A second pass removes what rounding left of a large mean.
-    rest = share @ (data - mean)
-    return mean + rest, data - mean - rest
+    rest = share @ centred
+    centred -= rest
+    return mean + rest, centred
 
 
 def length(xp: Any, squares: Any) -> Any:

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxaic.linalg._orthogonal import independent_columns
+from jaxaic.linalg._orthogonal import independent_columns, triangle_of
 from jaxaic.linalg._tracing import is_traced, precise, vary_together
 from jaxaic.problems._columns import (
     centre,
@@ -105,18 +105,21 @@ class Regression:
 def _fewer_rows(xp: Any, x: Any, y: Any) -> tuple[Any, Any]:
     if len(x) <= x.shape[1] + y.shape[1]:
         return x, y
-    triangle = xp.linalg.qr(xp.concatenate([x, y], axis=1), mode="r")
+    triangle = triangle_of(xp.concatenate([x, y], axis=1))
     return triangle[:, : x.shape[1]], triangle[:, x.shape[1] :]
 
 
-def _fewer_columns(xp: Any, y: Any) -> Any:
-    return y if y.shape[1] <= len(y) else xp.linalg.qr(y.T, mode="r").T
+def _fewer_columns(y: Any) -> Any:
+    return y if y.shape[1] <= len(y) else triangle_of(y.T).T
 
 
-def _spectra(xp: Any, x: Any, y: Any, units: Any, independent: Any, tolerance: Any) -> Spectra:
-    x, y = _fewer_rows(xp, x, y)
+def _spectra(
+    xp: Any, x: Any, y: Any, core: Any, units: Any, independent: Any, tolerance: Any
+) -> Spectra:
+    if xp is not np:  # concrete data come already rotated
+        x, y = _fewer_rows(xp, x, y)
+        core = _fewer_columns(y * units)
     rows, p = y.shape
-    core = _fewer_columns(xp, y * units)
     first = xp.argsort(~independent, stable=True)[:rows]
     span = xp.linalg.qr(x[:, first])[0] * independent[first] if len(first) else x
 
@@ -172,7 +175,7 @@ def _reduce(
     # Rotations are kept out of traced data, whose derivatives must pass through x and y.
     if xp is np:
         x, y = _fewer_rows(np, x, y)
-    y_core = _fewer_columns(np, y * units) if xp is np else y * units
+    y_core = _fewer_columns(y * units) if xp is np else y * units
     independent = independent_columns(x, x_tolerance)
     y_independent = y.shape[1] <= len(y) and independent_columns(y, y_tolerance).all()
     if future is not None:
@@ -199,7 +202,7 @@ def _reduce(
         finite=finite,
         future=future,
         random=random,
-        spectra=factorise(xp, _spectra, x, y, units, independent, y_tolerance),
+        spectra=factorise(xp, _spectra, x, y, y_core, units, independent, y_tolerance),
         intercept=intercept,
     )
 

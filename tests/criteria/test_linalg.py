@@ -6,6 +6,7 @@ import pytest
 
 from jaxaic.linalg._elimination import invert
 from jaxaic.linalg._gram import Gram
+from jaxaic.linalg._orthogonal import triangle_of
 from jaxaic.linalg._subsets import Additions, Listed, Removals
 from jaxaic.linalg._tracing import precise
 
@@ -47,3 +48,10 @@ def test_inverses_under_nested_vmap(width, definite):
     log_dets, inverses = jax.jit(nested)(matrices)
     np.testing.assert_allclose(log_dets, np.linalg.slogdet(matrices)[1], rtol=1e-10)
     np.testing.assert_allclose(inverses, np.linalg.inv(matrices), atol=1e-10)
+
+
+def test_a_triangle_by_blocks_keeps_the_digits_of_a_whole_one():
+    tall = np.vander(np.random.default_rng(0).random(40_000), 10)
+    by_blocks, whole = triangle_of(tall), np.linalg.qr(tall, mode="r")
+    signs = np.sign(np.diag(by_blocks) * np.diag(whole))[:, None]
+    np.testing.assert_allclose(by_blocks * signs, whole, rtol=1e-7)
