@@ -27,9 +27,9 @@ class Batch(NamedTuple):
     scores: Any
 
 
-def weights_of(xp: Any, scores: Any) -> tuple[Any, Any]:
-    """The lowest score, and the Akaike weights that give it 1."""
-    least = scores.min()
+def weights_of(xp: Any, scores: Any, least: Any = None) -> tuple[Any, Any]:
+    """The lowest score, unless it is known, and the Akaike weights that give it 1."""
+    least = scores.min() if least is None else least
     return least, xp.exp((xp.where(least < xp.inf, least, 0) - scores) / 2)
 
 

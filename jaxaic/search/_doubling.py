@@ -14,7 +14,6 @@ from jax import Array, lax
 
 from jaxaic._devices import for_backend
 from jaxaic.criteria._scorer import Scorer
-from jaxaic.linalg._elimination import schur
 from jaxaic.linalg._gram import Gram
 from jaxaic.linalg._subsets import Subsets, checked
 from jaxaic.linalg._tracing import precise
@@ -31,6 +30,7 @@ from jaxaic.search._job import Job
 
 _BLOCKS_IN_A_CALL = 512
 _TAIL_TERMS = {"cpu": 14, "accelerator": 20}
+_OUT_AND_IN = np.array([[False], [True]])
 
 
 def _bits(count: int) -> np.ndarray:
@@ -44,6 +44,14 @@ def _subset_sums(values: Array) -> Array:
     low = _bits(half).astype(values.dtype) @ values[:half]
     high = _bits(len(values) - half).astype(values.dtype) @ values[half:]
     return (high[:, None] + low).ravel()
+
+
+def _eliminated(matrices: Array, chosen: Any) -> Array:
+    """Symmetric `[w, w, ...]` matrices less their first column, eliminated where `chosen`."""
+    column = matrices[0, 1:]
+    # Without the barrier, XLA would divide again for every entry.
+    scaled = lax.optimization_barrier(jnp.where(chosen, column / matrices[0, 0], 0))
+    return matrices[1:, 1:] - column[:, None] * scaled
 
 
 class Tree(Subsets):
@@ -72,27 +80,30 @@ class Tree(Subsets):
         """Σ log factor(*pivots) for each subset, with a pivot from each matrix `[w, w, 1]`."""
         head, diagonals = len(self.chosen), [jnp.diag(matrix[..., 0]) for matrix in matrices]
 
-        def log_pivot(matrices: list[Array], scales: list[Array]) -> Array:
-            return jnp.log(factor(*map(checked, (matrix[0, 0] for matrix in matrices), scales)))
+        def step(matrices: list[Array], scales: list[Array], chosen: Any) -> tuple[list, Array]:
+            pivots = map(checked, (matrix[0, 0] for matrix in matrices), scales)
+            log = lax.optimization_barrier(jnp.log(factor(*pivots)))
+            return [_eliminated(matrix, chosen) for matrix in matrices], jnp.where(chosen, log, 0)
 
-        def step(matrices: list[Array], inputs: tuple) -> tuple[list[Array], Array]:
-            chosen, scales = inputs
-            rests = (jnp.where(chosen, schur(matrix), matrix[1:, 1:]) for matrix in matrices)
-            log = jnp.where(chosen, log_pivot(matrices, scales), 0)
+        def head_step(matrices: list[Array], inputs: tuple) -> tuple[list[Array], Array]:
+            rests, log = step(matrices, *inputs)
             return [jnp.pad(rest, ((0, 1), (0, 1), (0, 0))) for rest in rests], log
 
         logs = jnp.zeros_like(matrices[0][0, 0])
         if head:
-            inputs = self.chosen, [diagonal[:head] for diagonal in diagonals]
-            matrices, logs = lax.scan(step, matrices, inputs)
+            inputs = [diagonal[:head] for diagonal in diagonals], self.chosen
+            matrices, logs = lax.scan(head_step, matrices, inputs)
             matrices, logs = [matrix[:-head, :-head] for matrix in matrices], logs.sum(0)
         for width in self.widths:
-            without = [matrix[width:, width:] for matrix in matrices], logs
+            # The batch doubles by broadcasting, which copies less than joining two halves.
+            matrices = [matrix[:, :, None] for matrix in matrices]
             for _ in range(width):
                 scales = [diagonal[-len(matrices[0])] for diagonal in diagonals]
-                matrices, logs = list(map(schur, matrices)), logs + log_pivot(matrices, scales)
+                matrices, log = step(matrices, scales, _OUT_AND_IN)
+                logs = logs + log
             matrices, logs = jax.tree.map(
-                lambda *halves: jnp.concatenate(halves, axis=-1), without, (matrices, logs)
+                lambda both: lax.collapse(both, both.ndim - 2),
+                lax.optimization_barrier((matrices, logs)),
             )
         return logs
 
@@ -100,17 +111,17 @@ class Tree(Subsets):
 def _summarise(scores: Array, bits: int) -> tuple[Array, ...]:
     """A `Summary` but for its count, whose importance and sizes refer to the tail alone."""
     low, high = _bits(bits // 2), _bits(bits - bits // 2)
-    least, weights = weights_of(jnp, scores)
-    weights = weights.reshape(len(high), len(low))
+    table, sizes = scores.reshape(len(high), len(low)), high.sum(1)
+    by_size = jnp.stack([table[sizes == size].min(0) for size in range(sizes.max() + 1)])
+    sizes = np.arange(len(by_size))[:, None] + low.sum(1)
+    wanted = sizes == np.arange(bits + 1)[:, None, None]
+    by_size = jnp.where(wanted, by_size, jnp.inf).min((1, 2))
+    least, weights = weights_of(jnp, table, by_size.min())
     by_low, by_high = weights.sum(0), weights.sum(1)
     importance = jnp.concatenate(
         [by_low @ low.astype(scores.dtype), by_high @ high.astype(scores.dtype)]
     )
-    table, sizes = scores.reshape(weights.shape), high.sum(1)
-    by_size = jnp.stack([table[sizes == size].min(0) for size in range(sizes.max() + 1)])
-    sizes = np.arange(len(by_size))[:, None] + low.sum(1)
-    wanted = sizes == np.arange(bits + 1)[:, None, None]
-    return (least, by_low.sum(), importance, jnp.where(wanted, by_size, jnp.inf).min((1, 2)))
+    return least, by_low.sum(), importance, by_size
 
 
 @precise
