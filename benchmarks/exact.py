@@ -2,7 +2,8 @@
 
 import shutil
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -13,14 +14,16 @@ from benchmarks.harness import (
     Row,
     benchmark,
     diabetes,
+    in_turn,
     isoprenoid,
     once,
     random_masks,
-    seconds_per_mask,
+    refit_loop,
     timed,
     yeast,
 )
 
+SAMPLE = 2_000
 LEAPS = """
 d <- as.matrix(read.csv(commandArgs(TRUE)[1]))
 seconds <- system.time(fit <- leaps::regsubsets(d[, 1:40], d[, 65], nvmax = 40, really.big = TRUE))
@@ -29,14 +32,14 @@ cat(seconds[["elapsed"]], which(best$which[which.min(best$bic), -1]) - 1)
 """
 
 
-def _refit_aicc(X: np.ndarray, Y: np.ndarray, masks: np.ndarray) -> float:
+def _refit_aicc(X: np.ndarray, Y: np.ndarray, masks: np.ndarray) -> Callable:
     scores = ja.criteria.aicc(ja.regression(X, Y), masks)
-    return seconds_per_mask(lambda masks: refit.aicc(X, Y, masks), masks, scores)
+    return refit_loop(partial(refit.aicc, X, Y), masks, scores)
 
 
 @benchmark
 def exhaustive() -> Iterator[Row]:
-    """The refit loop is timed on 500 candidates."""
+    """The refit loop is timed on a sample of the candidates."""
     rng = np.random.default_rng(0)
     X = rng.normal(size=(200, 700))
     Y = X[:, [5, 44, 300]] @ rng.normal(size=(3, 5)) + rng.normal(size=(200, 5))
@@ -44,10 +47,11 @@ def exhaustive() -> Iterator[Row]:
     cases += [(f"up to 3 of {columns} columns", (X[:, :columns], Y), 3) for columns in (325, 700)]
     for name, data, largest in cases:
         problem = ja.regression(*data)
-        first, warm, result = timed(
-            lambda p=problem, s=largest: ja.select(p, "aicc", "exhaustive", max_size=s), 1
-        )
-        each = _refit_aicc(*data, random_masks(500, problem.columns, largest))
+        ours = partial(ja.select, problem, "aicc", "exhaustive", max_size=largest)
+        first, result = once(ours)
+        loop = _refit_aicc(*data, random_masks(SAMPLE, problem.columns, largest))
+        warm, sampled = in_turn(ours, loop)
+        each = sampled / SAMPLE
         note = f"{result.scored:,} candidates, {warm / result.scored * 1e9:.1f} ns each"
         yield Row(f"{name}, `aicc`", first, warm, "refit", each * result.scored, note)
 

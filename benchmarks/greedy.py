@@ -14,7 +14,7 @@ from benchmarks.harness import (
     isoprenoid,
     once,
     peak_memory,
-    seconds_per_mask,
+    refit_loop,
     table,
     timed,
     yeast,
@@ -64,9 +64,8 @@ def wide_means() -> Iterator[Row]:
                 ja.two_sample(*samples), "ridge_identity", search, max_size=20
             )
         )
-        each = seconds_per_mask(
-            refit.TwoSampleRidgeIdentity(*samples), result.masks[:2], result.scores[:2]
-        )
+        baseline = refit.TwoSampleRidgeIdentity(*samples)
+        each = timed(refit_loop(baseline, result.masks[:2], result.scores[:2]), 3).warm / 2
         case = f"leukemia, {len(result.path)} forward steps over {genes:,} genes"
         yield Row(case, first, warm, "refit", each * result.scored, "refit timed on 2 masks")
     for p in 5_000, 50_000:

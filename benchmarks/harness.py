@@ -1,5 +1,6 @@
 """What all benchmarks share: registration, timing, memory and the data sets."""
 
+import functools
 import os
 import resource
 import statistics
@@ -55,6 +56,20 @@ def timed(function: Callable[[], Any], repeats: int = 5) -> Timing:
     return Timing(first, statistics.median(once(function)[0] for _ in range(repeats)), value)
 
 
+def in_turn(*functions: Callable[[], Any], rounds: int = 5) -> list[float]:
+    """Each function's median time. They take turns, so a drift in the machine's speed hits all."""
+    times = [[once(function)[0] for function in functions] for _ in range(rounds)]
+    return np.median(times, axis=0).tolist()
+
+
+def at_best_threads(function: Callable[..., Any], *trial: Any) -> Callable[..., Any]:
+    """`function` with one BLAS thread or with all, whichever is quicker on `trial` arguments."""
+    pools = threadpoolctl.ThreadpoolController()
+    choices = pools.wrap(limits=1)(function), function
+    times = in_turn(*(functools.partial(choice, *trial) for choice in choices), rounds=3)
+    return choices[np.argmin(times)]
+
+
 def peak_memory() -> str:
     """The most memory that this process has held on the host."""
     unit = 1 if sys.platform == "darwin" else 1024
@@ -88,13 +103,9 @@ def random_masks(count: int, columns: int, largest: int | None = None) -> np.nda
     return rng.permuted(masks, axis=1, out=masks)
 
 
-def seconds_per_mask(
+def refit_loop(
     baseline: Callable[[np.ndarray], np.ndarray], masks: np.ndarray, scores: Any
-) -> float:
-    """A loop's cost at its best thread count, after a check that it gives `scores`."""
+) -> Callable[[], Any]:
+    """A call of `baseline` at its best thread count, after a check that it gives `scores`."""
     np.testing.assert_allclose(baseline(masks), scores, rtol=1e-8)
-    times = []
-    for threads in 1, None:
-        with threadpoolctl.threadpool_limits(threads):
-            times.append(timed(lambda: baseline(masks), repeats=3).warm)
-    return min(times) / len(masks)
+    return at_best_threads(lambda: baseline(masks))

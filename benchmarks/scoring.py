@@ -10,11 +10,12 @@ from benchmarks import refit
 from benchmarks.harness import (
     Row,
     benchmark,
+    in_turn,
     isoprenoid,
+    once,
     random_masks,
-    seconds_per_mask,
+    refit_loop,
     table,
-    timed,
     yeast,
 )
 
@@ -23,8 +24,11 @@ SAMPLE = 500
 
 def _rows(case: str, score: Callable, baseline: Callable, masks: np.ndarray) -> Iterator[Row]:
     for count in len(masks) // 10, len(masks):
-        first, warm, scores = timed(lambda count=count: score(masks[:count]))
-        each = seconds_per_mask(baseline, masks[:SAMPLE], np.asarray(scores)[:SAMPLE])
+        ours = functools.partial(score, masks[:count])
+        first, scores = once(ours)
+        loop = refit_loop(baseline, masks[:SAMPLE], np.asarray(scores)[:SAMPLE])
+        warm, sampled = in_turn(ours, loop, rounds=9)
+        each = sampled / SAMPLE
         note = f"{warm / count * 1e6:.2f} µs a mask, against {each * 1e6:.0f}"
         yield Row(f"{case}, {count:,} masks", first, warm, "refit", each * count, note)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import jaxaic as ja
-from benchmarks.harness import Row, benchmark, once, peak_memory, timed
+from benchmarks.harness import Row, at_best_threads, benchmark, in_turn, once, peak_memory, timed
 
 CRITERIA = (
     "ridge_naive",
@@ -102,20 +102,26 @@ def by_simulate(replicates: int, risk: bool = False) -> np.ndarray:
 
 @benchmark
 def simulation() -> Iterator[Row]:
-    first, warm, ours = timed(lambda: by_simulate(REPLICATES), repeats=1)
+    first, ours = once(lambda: by_simulate(REPLICATES))
     held = peak_memory()
     longer, _ = once(lambda: by_simulate(10 * REPLICATES))
     grown = f"peak memory {peak_memory()}, after {held} for 10,000"
-    vectorised, theirs = once(lambda: by_numpy(REPLICATES, NUMPY_BATCH))
-    gap = abs(ours - theirs).max()
+    in_batches = at_best_threads(by_numpy, NUMPY_BATCH, NUMPY_BATCH)
+    singly = at_best_threads(by_numpy, LOOP_SAMPLE, None)
+    gap = abs(ours - in_batches(REPLICATES, NUMPY_BATCH)).max()
     # The standard error of a difference of two shares is at most 1 / sqrt(2 replicates).
     if gap > 4 / (2 * REPLICATES) ** 0.5:
         raise AssertionError(f"The baseline's selection frequencies differ by {gap:.3f}.")
+    warm, vectorised, sampled = in_turn(
+        lambda: by_simulate(REPLICATES),
+        lambda: in_batches(REPLICATES, NUMPY_BATCH),
+        lambda: singly(LOOP_SAMPLE, None),
+    )
     case = "Yamamura study, frequencies"
     yield Row(
         case, first, warm, "vectorised NumPy", vectorised, f"shares differ by up to {gap:.3f}"
     )
-    loop = once(lambda: by_numpy(LOOP_SAMPLE, None))[0] * REPLICATES / LOOP_SAMPLE
+    loop = sampled * REPLICATES / LOOP_SAMPLE
     note = f"the loop is timed on {LOOP_SAMPLE} replicates a setting, and scaled"
     yield Row(case, first, warm, "NumPy loop over replicates", loop, note)
     yield Row("ten times the replicates", None, longer, note=grown)

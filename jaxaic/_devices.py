@@ -12,7 +12,6 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 _AXIS = "lanes"
 _MOST_THREADS = 16
-_LEVEL = "xla_backend_optimization_level"
 _LIGHT_KERNELS: set[Callable] = set()
 
 
@@ -44,16 +43,36 @@ def lightly_optimised(kernel: Callable) -> Callable:
     return kernel
 
 
+@functools.cache
+def _is_open(option: str, value: int) -> bool:
+    """Whether this XLA knows a tuning option, and the user has not set it."""
+    if option in os.environ.get("XLA_FLAGS", ""):
+        return False
+    try:
+        jax.jit(lambda: None).lower().compile({option: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+def _options(kernel: Callable, platform: str) -> dict[str, int]:
+    if platform != "cpu":
+        return {}
+    if kernel in _LIGHT_KERNELS:
+        option = "xla_backend_optimization_level", 1
+    else:
+        # XLA stops at 256 bits, even where the processor has wider vectors.
+        option = "xla_cpu_prefer_vector_width", 512
+    return dict([option]) if _is_open(*option) else {}
+
+
 @functools.lru_cache(maxsize=512)
 def _compiled(
     kernel: Callable, static: tuple[Hashable, ...], mesh: Mesh | None, platform: str
 ) -> Callable:
+    jit = functools.partial(jax.jit, compiler_options=_options(kernel, platform))
     if mesh is None:
-        light = kernel in _LIGHT_KERNELS and platform == "cpu"
-        options = {_LEVEL: 1} if light and _LEVEL not in os.environ.get("XLA_FLAGS", "") else None
-        return jax.jit(
-            lambda shared, share: kernel(*static, shared, share), compiler_options=options
-        )
+        return jit(lambda shared, share: kernel(*static, shared, share))
 
     def lane(shared: Any, share: Any) -> Any:
         result = kernel(*static, shared, jax.tree.map(lambda leaf: leaf[0], share))
@@ -61,7 +80,7 @@ def _compiled(
 
     whole, split = PartitionSpec(), PartitionSpec(_AXIS)
     specs: dict[str, Any] = {"in_specs": (whole, split), "out_specs": split}
-    return jax.jit(jax.shard_map(lane, mesh=mesh, check_vma=False, **specs))
+    return jit(jax.shard_map(lane, mesh=mesh, check_vma=False, **specs))
 
 
 @functools.cache

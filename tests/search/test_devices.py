@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
-from jaxaic._devices import Team
+from jaxaic._devices import Team, _is_open
 from tests.search import cases
 from tests.search.everywhere import answers
 from tests.tiers import thorough
@@ -52,6 +52,14 @@ def test_two_hosts(tmp_path):
         address = f"127.0.0.1:{probe.getsockname()[1]}"
     processes = [launch(tmp_path, address, host, devices=1) for host in range(2)]
     assert_like_one_device(processes, tmp_path, devices=2)
+
+
+def test_a_tuning_option_gives_way_to_the_user_and_to_an_xla_without_it(monkeypatch):
+    is_open, option = _is_open.__wrapped__, "xla_cpu_prefer_vector_width"
+    assert is_open(option, 512)
+    assert not is_open("xla_cpu_no_such_option", 512)
+    monkeypatch.setenv("XLA_FLAGS", f"--{option}=256")
+    assert not is_open(option, 512)
 
 
 @pytest.mark.parametrize(
