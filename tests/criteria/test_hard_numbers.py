@@ -8,6 +8,7 @@ import pytest
 import jaxaic as ja
 from tests import reference
 from tests.criteria.cases import ANY_P, TABLE
+from tests.tiers import sampled
 
 NARROW, WIDE, MEANS, WIDE_MEANS = TABLE
 UNIT_FREE = ["aic", "aicc", "maic", "aicm", "paic", "mpaic", "cp", "mcp", "diagonal"]
@@ -71,7 +72,7 @@ def test_singular_responses_leave_only_the_criteria_that_need_no_inverse(kind):
         np.testing.assert_allclose(found, expected, rtol=1e-9, err_msg=row)
 
 
-@pytest.mark.parametrize("case", [MEANS, WIDE_MEANS], ids=repr)
+@pytest.mark.parametrize("case", sampled([MEANS, WIDE_MEANS], WIDE_MEANS), ids=repr)
 def test_a_constant_component_needs_a_ridge(case):
     data = case.data(0)
     for sample in data["samples"]:
@@ -87,7 +88,7 @@ def test_a_constant_component_needs_a_ridge(case):
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
-@pytest.mark.parametrize("case", TABLE, ids=repr)
+@pytest.mark.parametrize("case", sampled(TABLE, NARROW, WIDE, WIDE_MEANS), ids=repr)
 def test_traced_values_that_are_not_finite_give_infinity(case, bad):
     leaves, structure = jax.tree.flatten(case.data(0))
     for index in [index for index, leaf in enumerate(leaves) if leaf.ndim]:

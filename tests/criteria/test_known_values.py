@@ -28,7 +28,7 @@ def test_recorded_regression_scores(case):
         assert literal == pytest.approx(expected[-1], rel=1e-9)
 
 
-@pytest.mark.parametrize("case", sampled(recorded.MEANS, "dental_boys_girls", "leukemia_150_aml"))
+@pytest.mark.parametrize("case", sampled(recorded.MEANS, "leukemia_150_aml"))
 def test_recorded_mean_scores(case):
     samples, basis = recorded.means(case)
     problem = (ja.mean_vector if len(samples) == 1 else ja.two_sample)(*samples, basis=basis)

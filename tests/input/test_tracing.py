@@ -8,11 +8,13 @@ import jaxaic as ja
 from jaxaic._front._read import read_regression
 from tests.input.cases import ROWS, arrays, frames, trial
 from tests.reference import regression_score
+from tests.tiers import thorough
 
 X, Y = arrays()
 MASK = np.array([True, False, True, False])
 
 
+@thorough
 def test_a_bad_traced_value_spoils_only_its_own_data_set():
     named, _ = frames()
     responses, weights = np.stack([Y] * 4), np.ones((4, ROWS))

@@ -155,6 +155,7 @@ def test_a_users_own_criteria():
         ja.select(problem, overclaiming, "branch_and_bound")
 
 
+@thorough
 def test_all_triples_of_many_columns():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(30, 70))

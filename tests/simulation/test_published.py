@@ -89,6 +89,7 @@ def test_the_command_prints_our_figures_beside_the_published(capsys):
     assert last["ridge_candidate"] == "0.0 (0.00)"
 
 
+@thorough
 def test_the_leukemia_example(capsys):
     main(["leukemia", str(path_of("leukemia"))])
     assert "-1.653 (-4.997)" in capsys.readouterr().out

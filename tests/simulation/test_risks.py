@@ -115,6 +115,7 @@ def test_weights():
         literal.assert_mean(draws, risk)
 
 
+@thorough
 def test_weights_missing_from_the_truth_give_no_figure():
     rng, X, slopes, covariance, Y = regression_data(3)
     truth = SameDesign(1 + X @ slopes, covariance)

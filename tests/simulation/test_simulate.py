@@ -51,6 +51,7 @@ def test_figures_equal_those_of_a_numpy_loop_over_the_same_draws():
     close(study.se.regret, regret.std(0, ddof=1) / 10)
 
 
+@thorough
 def test_many_responses_keep_their_digits_when_some_replicates_fit_almost_perfectly():
     names = ["ridge_naive", "ridge_candidate", "ridge_full", "diagonal", "spherical", "ridge_cp"]
     slopes = np.random.default_rng(0).normal(size=(X.shape[1], 18)) * MASKS[2][:, None]
@@ -87,6 +88,7 @@ def test_the_chunk_size_changes_nothing():
     np.testing.assert_allclose(small.figures(usual), small.figures(odd), rtol=1e-10)
 
 
+@thorough
 @thorough
 def test_scoring_masks_in_batches_changes_nothing(monkeypatch):
     usual = small.study()
@@ -127,6 +129,7 @@ def test_float64_whatever_the_flag_and_float32_on_request():
 
 
 @pytest.mark.parametrize("own_program_first", [False, True])
+@thorough
 def test_a_users_float32_code_may_close_over_the_same_arrays(own_program_first):
     mean = np.linspace(0, 1, 15)
 
@@ -147,6 +150,7 @@ def test_a_users_float32_code_may_close_over_the_same_arrays(own_program_first):
             np.testing.assert_allclose(drawn, expected, atol=1e-6)
 
 
+@thorough
 def test_keys_of_every_style_agree():
     expected = small.study(5).score
     assert np.array_equal(small.study(jax.random.key(5)).score, expected)

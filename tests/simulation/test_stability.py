@@ -32,6 +32,7 @@ def assert_counts(report, choices):
     assert report.agreement == expected.get(bytes(report.result.masks[0]), 0)
 
 
+@thorough
 def test_weighted_subsamples_match_numpy():
     weights = np.r_[0, 0, np.linspace(1, 4, 28)]
     report = ja.stability(
