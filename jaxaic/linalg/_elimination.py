@@ -46,21 +46,46 @@ def pivots(matrices: Array) -> Array:
     return jnp.concatenate(found)
 
 
+def _moved_up(array: Array, places: int, axes: int = 1) -> Array:
+    """`array` moved towards the start of its first `axes`, with zeros coming in behind."""
+    moves = [(-places, places, 0)] * axes + [(0, 0, 0)] * (array.ndim - axes)
+    return lax.pad(array, jnp.zeros((), array.dtype), moves)
+
+
+def _swept(count: int, matrices: Array, _: None = None) -> tuple[Array, Array]:
+    """Sweep the first `count` pivots in one pass over the matrices, and give those too.
+
+    Swept rows and columns move to the end, so sweeping all of them restores the order.
+    """
+    rows, rest, found = matrices[:count], _moved_up(matrices, count, axes=2), []
+    for later in reversed(range(count)):
+        pivot = rows[0, 0]
+        column = jnp.pad(rows[0, 1:], ((0, 1), (0, 0)), constant_values=-1)
+        # Without the barrier, XLA would divide again for every entry.
+        column, scaled = lax.optimization_barrier((column, column / pivot))
+        if later:
+            rows = _moved_up(rows, 1, axes=2)[:later] - column[:later, None] * scaled
+            column, scaled = lax.optimization_barrier(
+                (_moved_up(column, later), _moved_up(scaled, later))
+            )
+        rest -= column[:, None] * scaled
+        found.append(pivot)
+    return rest, jnp.stack(found)
+
+
 @jax.jit
 def sweep(matrices: Array) -> tuple[Array, Array]:
     """The pivots `[w, B]` and inverses `[w, w, B]` of positive definite matrices."""
-
-    def step(matrices: Array, _: None) -> tuple[Array, Array]:
-        pivot = matrices[0, 0]
-        # The swept row and column move to the end, so w steps restore the order.
-        column = jnp.pad(matrices[1:, 0], ((0, 1), (0, 0)), constant_values=-1)
-        rest = jnp.pad(matrices[1:, 1:], ((0, 1), (0, 1), (0, 0)))
-        # Without the barrier, XLA would divide again for every entry.
-        column, scaled = lax.optimization_barrier((column, column / pivot))
-        return rest - column[:, None] * scaled, pivot
-
-    # Two steps a turn alternate between two buffers, which saves a copy.
-    negated, found = lax.scan(step, matrices, length=len(matrices), unroll=2)
+    width, _, stack = matrices.shape
+    # A large stack waits on memory, so fewer passes repay the longer compilation.
+    count = min(2, width) if matrices.size > 2**14 else 1
+    step = functools.partial(_swept, count)
+    # Two passes a turn alternate between two buffers, which saves a copy.
+    negated, found = lax.scan(step, matrices, length=width // count, unroll=2)
+    found = found.reshape(width - width % count, stack)
+    if width % count:
+        negated, last = _swept(1, negated)
+        found = jnp.concatenate([found, last])
     return found, -negated
 
 

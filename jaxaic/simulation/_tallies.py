@@ -25,8 +25,8 @@ class Moments:
         self._sums = np.array(0.0)
 
     def add(self, used: np.ndarray, a: np.ndarray, b: np.ndarray | None = None) -> None:
-        """Take in `[replicates, ...]` arrays, where `used` is true."""
-        pair = np.stack([a, np.zeros_like(a) if b is None else b], axis=1, dtype=float)
+        """Take in `[replicates, ...]` arrays, where `used` is true. Give `b` always or never."""
+        pair = np.stack([a] if b is None else [a, b], axis=1, dtype=float)
         used = np.broadcast_to(used[:, None], pair.shape)
         if np.isnan(self._origin).any():
             # Powers are taken about an entry's first finite value, so that large scores keep
@@ -35,9 +35,12 @@ class Moments:
             first = np.take_along_axis(pair, finite.argmax(0)[None], 0)[0]
             self._origin = np.where(np.isnan(self._origin) & finite.any(0), first, self._origin)
         pair = np.where(used, pair - np.nan_to_num(self._origin), 0)
-        a, b = pair[:, 0], pair[:, 1]
-        aa = a * a
-        terms = np.stack([used[:, 0], a, aa, aa * a, aa * aa, b, b * b, a * b, aa * b], axis=1)
+        a, aa = pair[:, 0], pair[:, 0] ** 2
+        powers = [used[:, 0], a, aa, aa * a, aa * aa]
+        if b is not None:
+            b = pair[:, 1]
+            powers += [b, b * b, a * b, aa * b]
+        terms = np.stack(powers, axis=1)
         # NumPy adds along a first axis one row after another, so this continues a single sum.
         terms[0] += self._sums
         self._sums = terms.sum(0)
@@ -53,8 +56,10 @@ class Moments:
 
     def summary(self) -> dict[str, Estimate]:
         """The means of a, of b and of a - b; the sd of a; and var(a) + mean(b)² as "mse"."""
-        _, a, aa, aaa, aaaa, b, bb, ab, aab = self._sums / self.count
-        mean_a, mean_b = np.nan_to_num(self._origin) + np.stack([a, b])
+        _, a, aa, aaa, aaaa, *with_b = self._sums / self.count
+        b, bb, ab, aab = with_b or [np.zeros_like(a)] * 4
+        origin = np.nan_to_num(self._origin)
+        mean_a, mean_b = origin[0] + a, origin[1] + b if with_b else b
         var_a, var_b, covariance = np.maximum(aa - a * a, 0), bb - b * b, ab - a * b
         # The last two standard errors are by the delta method, over q = (a - mean(a))².
         var_q = aaaa - 4 * a * aaa + 6 * a * a * aa - 3 * a**4 - var_a**2
