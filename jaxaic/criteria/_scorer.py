@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxaic._devices import for_backend
-from jaxaic.linalg._subsets import Listed, Subsets, listed
+from jaxaic.linalg._subsets import Listed, Subsets
 from jaxaic.linalg._tracing import precise, vary_together
 from jaxaic.problems import Problem, Regression
 from jaxaic.problems._families import FAMILIES
@@ -124,8 +124,7 @@ class Scorer:
         chunk = min(total, for_backend(cpu=64, accelerator=4096))
 
         def at_width(width: int, masks: Array) -> Array:
-            indices, used = listed(masks, width)
-            return self.quick(Listed(indices.T, used.T))
+            return self.quick(Listed.of(masks, width))
 
         def score(masks: Array) -> Array:
             sizes = masks.sum(1)

@@ -46,7 +46,8 @@ class Gram(NamedTuple):
             flat = indices[:, None] * len(self.table) + indices
             return self.table.ravel().at[flat].get(mode="promise_in_bounds")
         shift = self.shift * jnp.eye(len(indices), dtype=self.rows.dtype)
-        return weighted_blocks(self.rows, self.weights, indices) + shift[..., None]
+        chosen = self.rows.at[indices.T].get(mode="promise_in_bounds")
+        return jnp.einsum("bir,bjr->ijb", chosen * self.weights, chosen) + shift[..., None]
 
     def whole_rows(self, indices: Array) -> Array:
         """The rows `[w, K]` at `indices[w]`."""
@@ -54,9 +55,3 @@ class Gram(NamedTuple):
             return self.table[indices]
         on_diagonal = indices[:, None] == jnp.arange(len(self.rows))
         return (self.rows[indices] * self.weights) @ self.rows.T + self.shift * on_diagonal
-
-
-def weighted_blocks(rows: Array, weights: Array, indices: Array) -> Array:
-    """Submatrices `[w, w, B]` of `rows @ diag(weights) @ rows.T`; weights are `[r]` or `[B, r]`."""
-    chosen = rows.at[indices.T].get(mode="promise_in_bounds")
-    return jnp.einsum("bir,bjr->ijb", chosen * weights[..., None, :], chosen)

@@ -14,7 +14,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxaic.linalg._elimination import pivots, sweep
-from jaxaic.linalg._gram import Gram, trust, weighted_blocks
+from jaxaic.linalg._gram import Gram, trust
+
+_MOST_COUNTED = 64
 
 
 def checked(pivot: Array, diagonal: Array) -> Array:
@@ -76,6 +78,18 @@ class Listed(Subsets):
     def __init__(self, indices: Array, used: Array) -> None:
         self.indices, self.used = indices, used
 
+    @staticmethod
+    def of(masks: Array, width: int) -> "Listed":
+        """The first `width` columns of each of `masks[B, K]`."""
+        columns = masks.shape[1]
+        if columns > _MOST_COUNTED:
+            return Listed(*(part.T for part in listed(masks, width)))
+        # Slot s holds the column where the running count passes s. This is quicker than top_k.
+        running = jnp.tri(columns, dtype=jnp.float32) @ masks.T.astype(jnp.float32)
+        slots = jnp.arange(width, dtype=jnp.float32)[:, None]
+        indices = jnp.sum(running[:, None] <= slots, axis=0, dtype=jnp.int32)
+        return Listed(jnp.minimum(indices, columns - 1), indices < columns)
+
     def total(self, values: Array) -> Array:
         return jnp.where(self.used, values[self.indices], 0).sum(0)
 
@@ -83,8 +97,10 @@ class Listed(Subsets):
         return gram.blocks(self.indices)
 
     def read_weighted(self, rows: Array, weights: Array) -> Array:
-        """As `read`, for `rows @ diag(weights[b]) @ rows.T`, which differs between subsets."""
-        return weighted_blocks(rows, weights, self.indices)
+        """As `read`, for `rows @ diag(weights[b]) @ rows.T`, with positive `weights[B, r]`."""
+        roots = lax.optimization_barrier(jnp.sqrt(weights))
+        chosen = rows.at[self.indices.T].get(mode="promise_in_bounds") * roots[:, None]
+        return jnp.einsum("bir,bjr->ijb", chosen, chosen)
 
     def _padded(self, blocks: Array) -> tuple[Array, Array]:
         """The blocks with the identity in their unused slots, and their diagonals."""

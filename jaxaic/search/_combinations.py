@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from jaxaic._devices import for_backend
 from jaxaic.criteria._scorer import Scorer, accurate_chunk, in_chunks
-from jaxaic.linalg._subsets import Listed, listed
+from jaxaic.linalg._subsets import Listed
 from jaxaic.linalg._tracing import precise
 from jaxaic.problems import Regression
 from jaxaic.search._blocks import (
@@ -78,7 +78,7 @@ def _kernel(relative: bool, slots: int, width: int, length: int, shared: Any, sh
             # float32 cannot tell an exact fit or a dependence from a near one.
             scores = scorer.accurate(masks, width)
             return jnp.where(relative & ~jnp.isfinite(scores), jnp.nan, scores)
-        return scorer.quick(Listed(*(part.T for part in listed(masks, width))))
+        return scorer.quick(Listed.of(masks, width))
 
     chunk = for_backend(cpu=max(64, 2**13 // width**2), accelerator=2**14)
     chunk = accurate_chunk(problem, width) if scorer.needs is None else 1 << chunk.bit_length() - 1

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxaic.linalg._elimination import invert
+from jaxaic.linalg._elimination import invert, sweep
 from jaxaic.linalg._gram import Gram
 from jaxaic.linalg._orthogonal import triangle_of
 from jaxaic.linalg._subsets import Additions, Listed, Removals
@@ -48,6 +48,26 @@ def test_inverses_under_nested_vmap(width, definite):
     log_dets, inverses = jax.jit(nested)(matrices)
     np.testing.assert_allclose(log_dets, np.linalg.slogdet(matrices)[1], rtol=1e-10)
     np.testing.assert_allclose(inverses, np.linalg.inv(matrices), atol=1e-10)
+
+
+@pytest.mark.parametrize("width", [1, 2, 7])
+def test_sweeping_a_large_stack(width):
+    roots = np.random.default_rng(0).normal(size=(20_000, width, width))
+    matrices = roots @ roots.mT + np.eye(width)
+    pivots, inverses = precise(sweep)(matrices.T)
+    factors = np.linalg.cholesky(matrices)
+    np.testing.assert_allclose(pivots.T, np.diagonal(factors, axis1=1, axis2=2) ** 2, rtol=1e-10)
+    np.testing.assert_allclose(inverses.T, np.linalg.inv(matrices), atol=1e-10)
+
+
+@pytest.mark.parametrize("columns", [1, 9, 70])
+def test_masks_become_lists_of_their_first_columns(columns):
+    masks = np.random.default_rng(0).random((50, columns)) < np.linspace(0, 1, 50)[:, None]
+    width = min(columns, 5)
+    indices, used = jax.jit(precise(lambda: tuple(vars(Listed.of(masks, width)).values())))()
+    assert indices.max() < columns
+    for mask, slots, counted in zip(masks, *map(np.transpose, (indices, used)), strict=True):
+        np.testing.assert_array_equal(np.asarray(slots)[counted], np.flatnonzero(mask)[:width])
 
 
 def test_a_triangle_by_blocks_keeps_the_digits_of_a_whole_one():
