@@ -1,4 +1,4 @@
-"""Compiling every criterion for every route takes about an hour, so a plain run takes a sample.
+"""Compiling every criterion for every route is slow, so a plain run takes a sample.
 
 `pytest -m ""` runs everything.
 """
