@@ -59,7 +59,8 @@ class Moments:
         _, a, aa, aaa, aaaa, *with_b = self._sums / self.count
         b, bb, ab, aab = with_b or [np.zeros_like(a)] * 4
         origin = np.nan_to_num(self._origin)
-        mean_a, mean_b = origin[0] + a, origin[1] + b if with_b else b
+        mean_a = origin[0] + a
+        mean_b = b + (origin[1] if with_b else 0)
         var_a, var_b, covariance = np.maximum(aa - a * a, 0), bb - b * b, ab - a * b
         # The last two standard errors are by the delta method, over q = (a - mean(a))².
         var_q = aaaa - 4 * a * aaa + 6 * a * a * aa - 3 * a**4 - var_a**2

@@ -89,7 +89,6 @@ def test_the_chunk_size_changes_nothing():
 
 
 @thorough
-@thorough
 def test_scoring_masks_in_batches_changes_nothing(monkeypatch):
     usual = small.study()
     monkeypatch.setattr("jaxaic.simulation._simulate.affordable", lambda entries: 3)
