@@ -12,9 +12,7 @@ from typing import Any
 import jaxaic
 import jaxaic.plot
 import jaxaic.sklearn
-from jaxaic import problems
-from jaxaic._front import _result
-from jaxaic._front._stability_result import Stability
+from jaxaic import _results, problems
 
 PAGE = Path(__file__).with_name("api.md")
 INTRODUCTION = """# API reference
@@ -116,8 +114,8 @@ def _module(module: ModuleType, seen: set[int]) -> Iterator[str]:
 def _returned(seen: set[int]) -> Iterator[str]:
     yield "## Objects that the package makes"
     yield "Functions return these, or pass them to a criterion's formula."
-    made = [getattr(module, name) for module in (_result, problems) for name in module.__all__]
-    for value in *made, Stability:
+    made = [getattr(module, name) for module in (_results, problems) for name in module.__all__]
+    for value in made:
         if inspect.isclass(value) and id(value) not in seen:
             yield from _entry(value.__name__, value, made_by_users=False)
 

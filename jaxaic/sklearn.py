@@ -8,11 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxaic._front._build import regression
-from jaxaic._front._extras import require
-from jaxaic._front._labels import labels_of
-from jaxaic._front._select import select
-from jaxaic._front._tables import Table
+from jaxaic._extras import require
+from jaxaic._inputs import Table, labels_of, regression
+from jaxaic._selection import select
 
 require("sklearn", "sklearn")
 

@@ -14,6 +14,7 @@ from jaxaic.criteria._catalogue import (
     aicc,
     aicm,
     aicr,
+    as_criterion as as_criterion,
     bic,
     cp,
     diagonal,

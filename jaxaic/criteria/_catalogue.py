@@ -6,14 +6,13 @@ from typing import Any
 from jax.typing import ArrayLike
 
 from jaxaic.criteria import _likelihood, _mallows, _means, _predictive, _ridge
-from jaxaic.criteria._criterion import Criterion
+from jaxaic.criteria._criterion import NAMED, Criterion
 
-_BY_NAME: dict[str, Criterion] = {}
 _DETERMINANT = ("log_det", "distance")
 
 
 def _named(name: str, doc: str, *formulas: Any, **options: Any) -> Criterion:
-    criterion = _BY_NAME[name] = Criterion(*formulas, name=name, **options)
+    criterion = NAMED[name] = Criterion(*formulas, name=name, **options)
     criterion.__doc__ = doc
     return criterion
 
@@ -166,16 +165,7 @@ def ebic(gamma: ArrayLike = 1.0) -> Criterion:
     return Criterion(_likelihood.ebic, bound="log_det", parameters=[gamma])
 
 
-_BY_NAME["ebic"] = ebic()
-
-
-def names_for(kind: str, with_ridge: bool = False) -> list[str]:
-    """The names of the criteria for a kind of problem, or of those that also take a ridge."""
-    return [
-        name
-        for name, criterion in _BY_NAME.items()
-        if criterion._formula(kind) and (not with_ridge or kind in criterion.ridge_kinds)
-    ]
+NAMED["ebic"] = ebic()
 
 
 def as_criterion(criterion: Any) -> Criterion:
@@ -190,8 +180,8 @@ def as_criterion(criterion: Any) -> Criterion:
         return Criterion(criterion)
     if not isinstance(criterion, str):
         raise TypeError(f"criterion must be a name or a Criterion, not {type(criterion).__name__}.")
-    if criterion.lower() in _BY_NAME:
-        return _BY_NAME[criterion.lower()]
-    near = difflib.get_close_matches(criterion.lower(), _BY_NAME, n=1)
+    if criterion.lower() in NAMED:
+        return NAMED[criterion.lower()]
+    near = difflib.get_close_matches(criterion.lower(), NAMED, n=1)
     hint = f"Did you mean {near[0]!r}? " if near else ""
-    raise ValueError(f"Unknown criterion {criterion!r}. {hint}There are: {', '.join(_BY_NAME)}.")
+    raise ValueError(f"Unknown criterion {criterion!r}. {hint}There are: {', '.join(NAMED)}.")

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxaic.criteria._stacks import score_masks
-from jaxaic.linalg._tracing import is_traced
+from jaxaic._scoring import score_masks
+from jaxaic.linalg import is_traced
 from jaxaic.problems import Means, Problem, Regression
 
 _KINDS = {"regression": "a regression", "means": "a mean or two-sample problem"}
@@ -143,9 +143,6 @@ class Criterion:
                 f"Expected a problem from jaxaic.regression, mean_vector or two_sample, "
                 f"not {type(problem).__name__}."
             )
-        # The catalogue is built from this class, so it cannot be imported earlier.
-        from jaxaic.criteria._catalogue import names_for
-
         kind = _KINDS[problem.kind]
         if self._formula(problem.kind) is None:
             raise TypeError(
@@ -195,3 +192,16 @@ class Criterion:
         vars(criterion).update(zip(_STATIC, static, strict=True))
         criterion.parameters, criterion.ridge = leaves
         return criterion
+
+
+# The catalogue fills this in, so that a refusal can name the criteria that would work.
+NAMED: dict[str, Criterion] = {}
+
+
+def names_for(kind: str, with_ridge: bool = False) -> list[str]:
+    """The names of the criteria for a kind of problem, or of those that also take a ridge."""
+    return [
+        name
+        for name, criterion in NAMED.items()
+        if criterion._formula(kind) and (not with_ridge or kind in criterion.ridge_kinds)
+    ]

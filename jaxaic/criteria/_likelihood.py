@@ -5,7 +5,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxaic.criteria._criterion import Score
-from jaxaic.linalg._elimination import invert
+from jaxaic.linalg import invert
 from jaxaic.problems import RegressionStatistics
 
 

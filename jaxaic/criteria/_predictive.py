@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from jaxaic.criteria._criterion import Score
-from jaxaic.linalg._elimination import invert
+from jaxaic.linalg import invert
 from jaxaic.problems import RegressionStatistics
 
 

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxaic.criteria._criterion import Score
+from jaxaic.linalg import LOG_2PI
 from jaxaic.problems import RegressionStatistics
-from jaxaic.problems._regression_statistics import LOG_2PI
 
 
 def _corrected(s: RegressionStatistics, r: Array | float, valid: Array | bool) -> Score:

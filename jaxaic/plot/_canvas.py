@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from types import UnionType
 from typing import TYPE_CHECKING, Any
 
-from jaxaic._front._extras import require
-from jaxaic._front._result._display import counted
+from jaxaic._extras import require
+from jaxaic._results import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

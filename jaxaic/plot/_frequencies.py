@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from jaxaic._front._result._display import name_of
-from jaxaic._front._result._models import change_text, terms_text
-from jaxaic._front._stability_result import Stability
+from jaxaic._results import Stability, change_text, name_of, terms_text
 from jaxaic.plot._canvas import (
     LITERAL,
     MOST_ROWS,

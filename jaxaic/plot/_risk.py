@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxaic._front._result._display import name_of
-from jaxaic._front._result._models import terms_text
+from jaxaic._results import name_of, terms_text
 from jaxaic.plot._canvas import LITERAL, axes_for, check_type, legend, title
 from jaxaic.simulation import Simulation
 

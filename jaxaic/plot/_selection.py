@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxaic._front._result import Result
-from jaxaic._front._result._account import weighed_models
-from jaxaic._front._result._display import name_of
+from jaxaic._results import Result, name_of, weighed_models
 from jaxaic.plot._canvas import (
     LITERAL,
     MOST_ROWS,

@@ -5,10 +5,22 @@ off Gram matrices for a whole batch and gives NaN where it cannot vouch for the 
 named "residuals" orthogonalises one candidate: it is accurate, differentiable and complete.
 """
 
-from jaxaic.problems._mean_statistics import MeanStatistics
-from jaxaic.problems._means import Means
-from jaxaic.problems._regression import Regression
-from jaxaic.problems._regression_statistics import RegressionStatistics
+from jaxaic.problems._families import FAMILIES as FAMILIES
+from jaxaic.problems._means import (
+    Means,
+    MeanStatistics,
+    reduce_means as reduce_means,
+    whitened as whitened,
+)
+from jaxaic.problems._regression import (
+    Regression,
+    RegressionOuter as RegressionOuter,
+    RegressionStatistics,
+    candidate_ridge as candidate_ridge,
+    full_ridge as full_ridge,
+    reduce_regression as reduce_regression,
+    suits as suits,
+)
 
 Problem = Regression | Means
 

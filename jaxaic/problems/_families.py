@@ -2,12 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from jaxaic.problems._mean_minors import MeanMinors
-from jaxaic.problems._mean_residuals import MeanResiduals
-from jaxaic.problems._mean_statistics import MeanStatistics
-from jaxaic.problems._regression_minors import RegressionMinors
-from jaxaic.problems._regression_residuals import RegressionResiduals
-from jaxaic.problems._regression_statistics import RegressionStatistics
+from jaxaic.problems._means import MeanMinors, MeanResiduals, MeanStatistics
+from jaxaic.problems._regression import RegressionMinors, RegressionResiduals, RegressionStatistics
 
 
 class Family(NamedTuple):

@@ -6,6 +6,7 @@ searches with other options.
 """
 
 from jaxaic.search._catalogue import (
+    as_search as as_search,
     backward,
     branch_and_bound,
     exhaustive,
@@ -15,9 +16,17 @@ from jaxaic.search._catalogue import (
     relaxed,
     stepwise,
 )
-from jaxaic.search._one_way import Backward, Forward
-from jaxaic.search._relaxed import Relaxed
-from jaxaic.search._search import Found
+from jaxaic.search._core import (
+    Clock as Clock,
+    Job as Job,
+    Outcome as Outcome,
+    Report as Report,
+    Search as Search,
+    Space as Space,
+    columns_of as columns_of,
+    is_dependent as is_dependent,
+)
+from jaxaic.search._local import Backward, Forward, Found, PureSearch as PureSearch, Relaxed
 
 __all__ = [
     "Backward",

@@ -5,15 +5,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from jaxaic.problems import Problem, Regression
-from jaxaic.search._bound import declared_bound
-from jaxaic.search._branch_and_bound import prove
+from jaxaic.search._core import Job, Outcome, Search
 from jaxaic.search._exhaustive import Exhaustive, seconds_for_all
-from jaxaic.search._job import Job
-from jaxaic.search._neighbours import Neighbours
-from jaxaic.search._outcome import Outcome
-from jaxaic.search._relaxed import Relaxed
-from jaxaic.search._search import Search
-from jaxaic.search._stepwise import Stepwise
+from jaxaic.search._local import Neighbours, Relaxed, Stepwise
+from jaxaic.search._proof import declared_bound, prove
 
 # Costs are estimated from shapes and counted in work, never timed, so the choice is reproducible.
 _EXHAUSTIVE_SECONDS = 3.0

@@ -4,14 +4,10 @@ import difflib
 from typing import Any
 
 from jaxaic.search._auto import Auto
-from jaxaic.search._branch_and_bound import BranchAndBound
+from jaxaic.search._core import Search
 from jaxaic.search._exhaustive import Exhaustive
-from jaxaic.search._knock_one_out import KnockOneOut
-from jaxaic.search._nested import Nested
-from jaxaic.search._one_way import Backward, Forward
-from jaxaic.search._relaxed import Relaxed
-from jaxaic.search._search import Search
-from jaxaic.search._stepwise import Stepwise
+from jaxaic.search._local import Backward, Forward, KnockOneOut, Nested, Relaxed, Stepwise
+from jaxaic.search._proof import BranchAndBound
 
 forward = Forward()
 backward = Backward()

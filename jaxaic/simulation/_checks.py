@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxaic.criteria._stacks import check_single
+from jaxaic._scoring import check_single
 from jaxaic.problems import Means, Problem, Regression
 from jaxaic.simulation._truths import FutureDesign, RandomDesign, SameDesign, TrueMean, Truth
 

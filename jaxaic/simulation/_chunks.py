@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxaic._devices import Team, for_backend
-from jaxaic.linalg._tracing import is_traced, precise
+from jaxaic.linalg import is_traced, precise
 from jaxaic.problems import Problem, Regression
 
 _CHUNKS_PER_LANE = 16

@@ -8,10 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxaic.problems import Means, Regression
-from jaxaic.problems._means import reduce_means
-from jaxaic.problems._regression import reduce_regression
-from jaxaic.simulation._lags import lag_matrix
+from jaxaic._inputs import lag_matrix
+from jaxaic.problems import Means, Regression, reduce_means, reduce_regression
 from jaxaic.simulation._truths import FutureDesign, RandomDesign, SameDesign, TrueMean, Truth
 
 

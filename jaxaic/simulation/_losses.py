@@ -12,10 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxaic.criteria import Criterion
-from jaxaic.problems import Means, Problem, Regression
-from jaxaic.problems._columns import positive
-from jaxaic.problems._families import FAMILIES
-from jaxaic.problems._regression_statistics import LOG_2PI
+from jaxaic.linalg import LOG_2PI, positive
+from jaxaic.problems import FAMILIES, Means, Problem, Regression
 from jaxaic.simulation import _precisions
 from jaxaic.simulation._precisions import Precision
 from jaxaic.simulation._truths import FutureDesign, RandomDesign, TrueMean

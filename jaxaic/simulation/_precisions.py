@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxaic.linalg._elimination import invert
+from jaxaic.linalg import invert
 
 
 class Precision(NamedTuple):

@@ -16,7 +16,7 @@ from jax import Array
 from jax.extend.core import jaxpr_as_fun
 
 from jaxaic._devices import as_new_views
-from jaxaic.linalg._tracing import precise
+from jaxaic.linalg import precise
 from jaxaic.simulation._checks import split_draw
 
 

@@ -7,11 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxaic._scoring import score_source
 from jaxaic.criteria import Criterion
-from jaxaic.criteria._scorer import score_source
-from jaxaic.problems import Problem
-from jaxaic.problems._families import FAMILIES
-from jaxaic.problems._regression_outer import RegressionOuter
+from jaxaic.problems import FAMILIES, Problem, RegressionOuter
 from jaxaic.simulation._checks import support_of, weights_differ
 from jaxaic.simulation._losses import LOSSES
 from jaxaic.simulation._truths import Truth

@@ -11,11 +11,10 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from jaxaic._devices import Team
-from jaxaic.criteria import Criterion
-from jaxaic.criteria._catalogue import as_criterion
-from jaxaic.criteria._stacks import checked_masks
-from jaxaic.problems._regression_outer import suits
-from jaxaic.search._catalogue import as_search
+from jaxaic._scoring import checked_masks
+from jaxaic.criteria import Criterion, as_criterion
+from jaxaic.problems import suits
+from jaxaic.search import as_search
 from jaxaic.simulation._chunks import (
     affordable,
     as_key,

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 import jaxaic as ja
-from jaxaic.simulation._draws import FixedRegression
+from jaxaic.simulation import FixedRegression
 from jaxaic.studies._tables import markdown
 from jaxaic.studies._yamamura import CRITERIA, read_isoprenoid
 

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from jaxaic.simulation import Simulation, designs, simulate
-from jaxaic.simulation._text import with_error
+from jaxaic.simulation import Simulation, designs, simulate, with_error
 from jaxaic.studies._tables import beside, markdown, published
 
 _CRITERIA = "aic", "aicc", "aicr"

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxaic as ja
-from jaxaic.criteria._catalogue import as_criterion, names_for
+from jaxaic.criteria._catalogue import as_criterion
+from jaxaic.criteria._criterion import names_for
 from tests import reference
 
 ANY_P = ["ridge_naive", "ridge_candidate", "ridge_full", "ridge_identity", "ridge_cp"]

@@ -7,7 +7,7 @@ import numpy as np
 
 import jaxaic as ja
 from jaxaic._devices import Team
-from jaxaic.criteria._eager import score_accurately
+from jaxaic._scoring._eager import score_accurately
 
 ROWS, COLUMNS, RESPONSES = 36, 11, 3
 SCENARIOS = "signal", "collinear", "dependent", "near_perfect", "noise"

@@ -1,6 +1,6 @@
 import pytest
 
-from jaxaic.search import _doubling
+from jaxaic.search._exhaustive import _doubling
 
 
 @pytest.fixture(autouse=True)

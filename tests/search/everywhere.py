@@ -13,7 +13,7 @@ import numpy as np
 
 def answers(folder, impatient=False):
     import jaxaic as ja
-    from tests.search.test_stopping import long_problem
+    from tests.search._core.test_stopping import long_problem
 
     problem = long_problem("exhaustive")
     masks = np.random.default_rng(0).random((3001, problem.columns)) < 0.3
@@ -41,7 +41,7 @@ if __name__ == "__main__":
         jax.distributed.initialize(
             cluster[0], 2, int(cluster[1]), coordinator_bind_address=cluster[0]
         )
-    from jaxaic.search import _doubling
+    from jaxaic.search._exhaustive import _doubling
 
     _doubling._TAIL_TERMS["cpu"] = 7
     found = answers(folder, impatient=cluster[1:] != ["0"])

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxaic as ja
-from jaxaic.search import _exhaustive
+from jaxaic.search._exhaustive import _sweep
 from tests.search import cases
 from tests.tiers import sampled
 
@@ -41,7 +41,7 @@ def candidates(problem, marginality, max_size=99):
 )
 def test_exact_searches_over_terms(search, marginality, monkeypatch):
     if search != "branch_and_bound":
-        monkeypatch.setattr(_exhaustive, "_doubles", lambda job, how=search: how == "by_doubling")
+        monkeypatch.setattr(_sweep, "_doubles", lambda job, how=search: how == "by_doubling")
         search = "exhaustive"
     for seed, max_size in itertools.product(range(3), [7, 3]):
         problem = problem_with_terms(seed, marginality)

@@ -1,0 +1,23 @@
+"""From arrays, frames and formulas to a labelled problem."""
+
+from jaxaic._inputs._build import design_for, mean_vector, regression, two_sample
+from jaxaic._inputs._labels import labels_of, listing, positions
+from jaxaic._inputs._lags import lag_matrix
+from jaxaic._inputs._matrices import polynomial_basis
+from jaxaic._inputs._read import read_regression, read_samples
+from jaxaic._inputs._tables import Table
+
+__all__ = [
+    "Table",
+    "design_for",
+    "labels_of",
+    "lag_matrix",
+    "listing",
+    "mean_vector",
+    "polynomial_basis",
+    "positions",
+    "read_regression",
+    "read_samples",
+    "regression",
+    "two_sample",
+]

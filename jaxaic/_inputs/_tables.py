@@ -1,0 +1,247 @@
+"""Arrays, lists and data frames, all read into one form: a matrix of numbers with names."""
+
+import datetime
+import decimal
+import numbers
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from jaxaic._inputs._labels import listing
+from jaxaic.linalg import is_traced
+
+_NUMBER = numbers.Real | decimal.Decimal | np.bool_
+_TIME = datetime.date | datetime.time | datetime.timedelta | np.datetime64 | np.timedelta64
+
+
+class Factor(NamedTuple):
+    levels: tuple[Hashable, ...]
+    declared: bool  # stored as categorical, and not merely as text
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One argument, as a matrix in its stored precision.
+
+    Attributes:
+        what: The argument's name, for messages.
+        shape: The shape that it came in, for messages.
+        values: NaN marks a missing value, and a factor's column holds positions in its levels.
+        names: The columns' names, if they have any.
+        factors: The factors, by the position of their column.
+        index: The rows' labels, if it came from pandas.
+    """
+
+    what: str
+    shape: tuple[int, ...]
+    values: Any
+    names: tuple[Hashable, ...] | None = None
+    factors: Mapping[int, Factor] = field(default_factory=dict)
+    index: Any = None
+
+    @property
+    def rows(self) -> int:
+        return self.values.shape[0]
+
+    @property
+    def width(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def labels(self) -> Sequence[Hashable]:
+        return range(self.width) if self.names is None else self.names
+
+    @property
+    def traced(self) -> bool:
+        return is_traced(self.values)
+
+    def column(self, at: int) -> str:
+        """How a message speaks of a column."""
+        return _column(self.labels[at], self.what)
+
+
+def _column(label: Hashable, what: str) -> str:
+    return f"column {label!r} of {what}"
+
+
+def _not_numbers(value: Any, where: str) -> ValueError:
+    if isinstance(value, _TIME):
+        kind, advice = "dates or times", "Turn them into numbers, such as days since the first."
+    elif isinstance(value, str | bytes):
+        kind, advice = "text", "Convert it to numbers, or pass a data frame if it is a factor."
+    else:
+        kind, advice = f"values of type {type(value).__name__}", "Only real numbers will do."
+    return ValueError(f"The {where} holds {kind}, such as {value!r}. {advice}")
+
+
+def _from_objects(objects: np.ndarray, what: str) -> np.ndarray:
+    pandas = nw.dependencies.get_pandas()
+    absent = None, np.ma.masked, getattr(pandas, "NA", None)
+    values = np.full(objects.shape, np.nan)
+    for (row, column), value in np.ndenumerate(objects):
+        if isinstance(value, _NUMBER) and not isinstance(value, _TIME):
+            values[row, column] = value
+        elif not any(value is marker for marker in absent):
+            raise _not_numbers(value, _column(column, what))
+    return values
+
+
+def _read_array(data: Any, what: str) -> Table:
+    if hasattr(data, "toarray"):
+        raise TypeError(f"{what} is sparse, which is not supported. Pass {what}.toarray().")
+    try:
+        values = jnp.asarray(data) if is_traced(data) else np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"The rows of {what} differ in length.") from error
+    shape = values.shape
+    if not shape:
+        raise TypeError(f"{what} must be an array or a data frame, not {type(data).__name__}.")
+    if len(shape) > 2:
+        raise ValueError(
+            f"{what} has shape {shape}, but a table has one or two dimensions. "
+            "For a stack of data sets, use jax.vmap."
+        )
+    if values.dtype.kind in "US":
+        values = np.asarray(data, object)  # NumPy has turned a list's numbers into text as well.
+    values = values[:, None] if len(shape) == 1 else values
+    if not (values.dtype.kind in "biu" or jnp.issubdtype(values.dtype, jnp.floating)):
+        if is_traced(values):
+            raise TypeError(f"{what} has dtype {values.dtype}, but must hold real numbers.")
+        values = _from_objects(np.asarray(values), what)
+    if np.ma.is_masked(data):
+        values = np.where(data.mask.reshape(values.shape), np.nan, values)
+    return Table(what, shape, values)
+
+
+def _is_number(dtype: Any) -> bool:
+    return dtype.is_numeric() or dtype == nw.Boolean
+
+
+def _read_series(series: Any, where: str) -> tuple[np.ndarray, Factor | None]:
+    if _is_number(series.dtype):
+        return series.cast(nw.Float64).to_numpy(), None
+    present = ~series.is_null().to_numpy()
+    items = series.drop_nulls().to_list()
+    values = np.full(len(series), np.nan)
+    declared = series.dtype in (nw.Categorical, nw.Enum)
+    if not declared:
+        examples = {type(item): item for item in reversed(items)}.values()
+        for item in examples:
+            if isinstance(item, _TIME) or not isinstance(item, _NUMBER | str):
+                raise _not_numbers(item, where)
+        if not any(isinstance(item, str) for item in examples):
+            values[present] = items
+            return values, None
+        items = list(map(str, items))
+    if declared and series.implementation.is_pandas_like():
+        levels = tuple(series.to_native().cat.categories.tolist())
+    elif isinstance(series.dtype, nw.Enum):
+        levels = tuple(series.dtype.categories)
+    else:
+        levels = tuple(sorted(set(items)))
+    code = {level: at for at, level in enumerate(levels)}
+    values[present] = [code[item] for item in items]
+    return values, Factor(levels, declared)
+
+
+def names_of(data: Any) -> tuple[Hashable, ...] | None:
+    """The names of a data frame's columns, or None for anything else."""
+    data = nw.to_native(data, pass_through=True)
+    if nw.dependencies.is_pandas_like_dataframe(data):
+        return tuple(data.columns.tolist())  # Narwhals would refuse repeats without naming `what`.
+    frame = nw.from_native(data, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        raise TypeError("A lazy frame holds no values yet. Call its collect() first.")
+    return tuple(frame.columns) if isinstance(frame, nw.DataFrame) else None
+
+
+def _chosen(names: tuple[Hashable, ...], wanted: Sequence[Hashable], what: str) -> list[int]:
+    counts = Counter(names)
+    if absent := [name for name in wanted if name not in counts]:
+        raise ValueError(
+            f"Columns are matched by name, and {what} lacks {listing(absent)}. "
+            f"It has {listing(names)}."
+        )
+    if repeated := [name for name in dict.fromkeys(wanted) if counts[name] > 1]:
+        raise ValueError(
+            f"{what} has more than one column named {listing(repeated)}. Rename or drop the others."
+        )
+    place = {name: at for at, name in enumerate(names)}
+    return [place[name] for name in wanted]
+
+
+def _read_frame(frame: nw.DataFrame, what: str, labels: Sequence[Hashable]) -> tuple[Any, dict]:
+    dtypes = set(frame.schema.dtypes())
+    if dtypes and all(dtype.is_float() or dtype.is_integer() for dtype in dtypes):
+        values = frame.to_numpy()
+        if values.dtype != object:
+            return values, {}
+    single = {dtype for dtype in dtypes if dtype.is_numeric()} == {nw.Float32()}
+    single = single and nw.Object() not in dtypes
+    values = np.empty(frame.shape, np.float32 if single else float, order="F")
+    factors = {}
+    for at, series in enumerate(frame.iter_columns()):
+        values[:, at], factor = _read_series(series, _column(labels[at], what))
+        if factor is not None:
+            factors[at] = factor
+    return values, factors
+
+
+def _is_one_array(data: Any) -> bool:
+    """Whether a pandas frame can be read without a look at each of its many columns."""
+    dtypes = set(data.dtypes)
+    return (
+        nw.dependencies.is_pandas_dataframe(data)
+        and bool(dtypes)
+        and all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in dtypes)
+    )
+
+
+def read_table(data: Any, what: str, wanted: Sequence[Hashable] | None = None) -> Table:
+    """Read the argument called `what`. From a data frame, only the `wanted` columns, in order."""
+    if isinstance(data, Table):
+        return data
+    data = nw.to_native(data, pass_through=True)
+    names: tuple[Hashable, ...] | None
+    if nw.dependencies.is_into_series(data):
+        series = nw.from_native(data, series_only=True)
+        names = None if series.name in (None, "") else (series.name,)
+        frame = series.alias("0").to_frame()
+        values, factors = _read_frame(frame, what, names or (0,))
+        return Table(what, series.shape, values, names, factors, nw.maybe_get_index(frame))
+    if (present := names_of(data)) is None:
+        return _read_array(data, what)
+    names = present if wanted is None else tuple(wanted)
+    places = _chosen(present, names, what)
+    if nw.dependencies.is_pandas_like_dataframe(data):
+        if names == present and _is_one_array(data):
+            return Table(what, data.shape, data.to_numpy(), names, index=data.index)
+        # Pandas allows any names, and narwhals is sure only of distinct strings.
+        data = data.set_axis(list(map(str, range(len(present)))), axis=1)
+    frame = nw.from_native(data, eager_only=True)
+    if not names:
+        values, factors = np.empty((len(frame), 0)), {}
+    else:
+        values, factors = _read_frame(frame if names == present else frame[:, places], what, names)
+    return Table(what, frame.shape, values, names, factors, nw.maybe_get_index(frame))
+
+
+def read_numbers(data: Any, what: str, wanted: Sequence[Hashable] | None = None) -> Table:
+    """Read an argument in which factors have no place."""
+    table = read_table(data, what, wanted)
+    for at in table.factors:
+        raise expected_numbers(table, at)
+    return table
+
+
+def expected_numbers(table: Table, at: int) -> ValueError:
+    """The error for a factor that stands where numbers must."""
+    return ValueError(
+        f"The {table.column(at)} must hold numbers, but holds text or categories: "
+        f"{listing(table.factors[at].levels, 3)}. Convert it to numbers or leave it out."
+    )

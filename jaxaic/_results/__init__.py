@@ -1,0 +1,25 @@
+"""What `select` returns: ranked models, their estimates, and how both are shown."""
+
+from jaxaic._results._account import weighed_models
+from jaxaic._results._coefficient_table import CoefficientTable
+from jaxaic._results._display import counted, name_of
+from jaxaic._results._estimates import Average
+from jaxaic._results._models import ConfidenceSet, Model, Models, change_text, terms_text
+from jaxaic._results._result import Move, Result
+from jaxaic._results._stability import Stability
+
+__all__ = [
+    "Average",
+    "CoefficientTable",
+    "ConfidenceSet",
+    "Model",
+    "Models",
+    "Move",
+    "Result",
+    "Stability",
+    "change_text",
+    "counted",
+    "name_of",
+    "terms_text",
+    "weighed_models",
+]

@@ -1,0 +1,160 @@
+"""One model, and tables of them."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+
+from jaxaic._results._display import MOST_ROWS, Page, Shown, Table, counted, listing, name_of
+from jaxaic._results._estimates import Average, Estimates
+from jaxaic._results._export import frame_of
+from jaxaic._results._fitting import Fit, fit
+from jaxaic._results._weights import shares
+from jaxaic.criteria import Criterion
+from jaxaic.problems import Means, Problem
+
+_NO_TERMS = "(none)"
+_CELL = 88
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Estimates):
+    """One candidate: a row of a result's table, which is fitted when first asked for estimates.
+
+    Attributes:
+        terms: Its terms' labels.
+        mask: bool[K], its columns.
+        score: Its score.
+        delta: How far that is above the best score.
+        weight: Its Akaike weight, on the scale of the result's `weights`.
+    """
+
+    problem: Problem
+    _criterion: Criterion
+    terms: tuple[Hashable, ...]
+    mask: np.ndarray
+    score: float
+    delta: float
+    weight: float
+
+    @property
+    def parameters(self) -> int:
+        """The number of coefficients, intercepts and covariance parameters, as R counts `df`.
+
+        The covariance has p(p+1)/2, but 1 under `spherical` and p under `diagonal`.
+        """
+        problem, size, p = self.problem, int(self.mask.sum()), self.problem.p
+        covariance = {"spherical": 1, "diagonal": p}.get(self._criterion.name, p * (p + 1) // 2)
+        if isinstance(problem, Means):
+            return size + (problem.groups - 1) * p + covariance
+        return (size + problem.intercept) * p + covariance
+
+    @cached_property
+    def _fit(self) -> Fit:
+        return fit(self.problem, self._criterion, self.mask)
+
+    def __repr__(self) -> str:
+        return f"<model {terms_text(self.terms)}: score {self.score:.3f}, weight {self.weight:.3f}>"
+
+
+def terms_text(terms: Sequence[Hashable], room: int = _CELL) -> str:
+    return listing([name_of(term) for term in terms], room) or _NO_TERMS
+
+
+def change_text(
+    terms: Sequence[Hashable], reference: Sequence[Hashable], row: int, room: int = _CELL
+) -> str:
+    """A long list of terms as its changes to the one in `row`, if those are fewer."""
+    names = [name_of(term) for term in terms]
+    own, others = set(terms), set(reference)
+    changes = [f"+{name_of(term)}" for term in terms if term not in others]
+    changes += [f"-{name_of(term)}" for term in reference if term not in own]
+    if len(", ".join(names)) <= room // 2 or not 0 < len(changes) < len(names):
+        return terms_text(terms, room)
+    return f"[{row}] {listing(changes, room, ' ')}"
+
+
+class Models(Shown, Sequence[Model]):
+    """A sequence of models that prints as a table. A slice of it is one too."""
+
+    def __init__(self, models: Sequence[Model], growing: bool = False) -> None:
+        self._models, self._growing = tuple(models), growing
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    @overload
+    def __getitem__(self, at: int) -> Model: ...
+    @overload
+    def __getitem__(self, at: slice) -> "Models": ...
+    def __getitem__(self, at: int | slice) -> "Model | Models":
+        return (
+            Models(self._models[at], self._growing) if isinstance(at, slice) else self._models[at]
+        )
+
+    def to_frame(self, library: str = "pandas") -> Any:
+        """A "pandas" or "polars" frame of `terms`, `parameters`, `score`, `delta` and `weight`."""
+        terms = [", ".join(map(str, model.terms)) or _NO_TERMS for model in self]
+        names = "parameters", "score", "delta", "weight"
+        numbers = {name: np.array([getattr(model, name) for model in self]) for name in names}
+        return frame_of({"terms": terms} | numbers, library)
+
+    def average(self) -> Average:
+        """The estimates averaged over these models, with their weights scaled to sum to 1."""
+        if not self:
+            raise ValueError("There are no models to average.")
+        scores, masks = [model.score for model in self], [model.mask for model in self]
+        return Average(self, shares(np.array(scores), np.array(masks)))
+
+    def _page(self) -> Page:
+        rows = []
+        for at, model in enumerate(self._models[:MOST_ROWS]):
+            reference = max(at - 1, 0) if self._growing else 0
+            rows.append(
+                [
+                    f"[{at}]",
+                    change_text(model.terms, self[reference].terms, reference),
+                    str(model.parameters),
+                    "exact fit" if model.score == -np.inf else f"{model.score:.3f}",
+                    f"{model.delta:.3f}",
+                    f"{model.weight:.3f}",
+                ]
+            )
+        table = Table(["", "terms", "parameters", "score", "delta", "weight"], rows, "><>>>>")
+        if len(self) > len(rows):
+            return [table, f"{counted(len(self), 'model')} in all: see to_frame()."]
+        return [table]
+
+
+class ConfidenceSet(Models):
+    """The fewest of the best models whose weights sum to a level, from `Result.confidence_set`.
+
+    Attributes:
+        level: The level asked for.
+        weight: The sum of these models' weights.
+        reached: Whether the listed models were enough to reach the level.
+    """
+
+    def __init__(self, listed: Sequence[Model], level: float, over: str) -> None:
+        sums = np.cumsum([model.weight for model in listed])
+        # Weights that sum to 1 may round to a little less.
+        short = sums < level - 1e-9
+        super().__init__(listed[: int(short.sum()) + 1])
+        self.level, self.weight, self.reached = level, float(sums[len(self) - 1]), not short[-1]
+        self._over = over
+
+    def _verdict(self) -> str:
+        held = f"{self.weight:.1%} of the weight of {self._over}"
+        if self.reached:
+            return (
+                f"{100 * self.level:g}% confidence set: {counted(len(self), 'model')} with {held}."
+            )
+        return (
+            f"The listed models do not reach {100 * self.level:g}%: they hold {held}. "
+            f"Call select with a larger top than {len(self)}."
+        )
+
+    def _page(self) -> Page:
+        return [self._verdict(), *super()._page()]

@@ -1,0 +1,226 @@
+"""What `select` returns."""
+
+import warnings
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from jaxaic._inputs import labels_of
+from jaxaic._results._account import account, weighed_models
+from jaxaic._results._display import WIDTH, Page, Shown, counted
+from jaxaic._results._estimates import Average, Estimates
+from jaxaic._results._fitting import Fit
+from jaxaic._results._models import ConfidenceSet, Model, Models, terms_text
+from jaxaic._results._weights import differences, shares
+from jaxaic.criteria import Criterion
+from jaxaic.problems import Problem
+from jaxaic.search import Outcome, Space
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Move(NamedTuple):
+    """One step of a greedy search.
+
+    Attributes:
+        added: The labels of the terms that came.
+        dropped: The labels of the terms that went.
+        score: The score after the step.
+    """
+
+    added: tuple[Hashable, ...]
+    dropped: tuple[Hashable, ...]
+    score: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Shown, Estimates):
+    """The best models that `select` found. It prints as a ranked table.
+
+    Its estimates are the selected model's; `models[i]` gives those of any listed model.
+
+    Attributes:
+        problem: The problem that was searched.
+
+    Example:
+        >>> import jaxaic as ja
+        >>> X = [[1, 3], [2, 1], [3, 4], [4, 1], [5, 5], [6, 9], [7, 2], [8, 6]]
+        >>> y = [3.1, 4.9, 7.0, 9.1, 10.9, 13.1, 15.0, 16.9]
+        >>> result = ja.select(ja.regression(X, y), "aicc", "forward")
+        >>> result.selected
+        (0,)
+        >>> result.predict([[10, 0]]).round(1)
+        array([[20.9]])
+    """
+
+    problem: Problem
+    _criterion: Criterion
+    _space: Space
+    _outcome: Outcome
+    _automatic: frozenset[str]  # those of "criterion", "search" and "max_size" that select chose
+
+    @property
+    def selected(self) -> tuple[Hashable, ...]:
+        """The best model's terms: names, or positions for plain arrays."""
+        return self._labels(np.flatnonzero(self._space.terms(self.masks[0])))
+
+    @property
+    def masks(self) -> np.ndarray:
+        """bool[top, K]: the columns of the listed models, the selected one first."""
+        return self._outcome.masks
+
+    @property
+    def scores(self) -> np.ndarray:
+        """float64[top]: their scores."""
+        return self._outcome.scores
+
+    @property
+    def deltas(self) -> np.ndarray:
+        """float64[top]: how far each score is above the lowest."""
+        return differences(self.scores, self.scores.min())
+
+    @property
+    def weights(self) -> np.ndarray:
+        """float64[top]: Akaike weights, in proportion to `exp(-delta / 2)`; see `weights_over`."""
+        totals = self._outcome.totals
+        if totals is None or self.exact_fit:
+            return shares(self.scores, self.masks)
+        weights = np.exp(-self.deltas / 2) * np.exp((totals.level - self.scores.min()) / 2)
+        # The level was summed on the device, and the listed models were scored again.
+        return weights / max(1.0, weights.sum())
+
+    @property
+    def weights_over(self) -> Literal["all", "listed"]:
+        """Whether weights sum to 1 over "all" allowed candidates or only the "listed" models."""
+        return "listed" if self._outcome.totals is None or self.exact_fit else "all"
+
+    @property
+    def importance(self) -> np.ndarray:
+        """float64[K]: for each column, the summed weight of the models that have it."""
+        totals = self._outcome.totals
+        summed = (
+            self.weights @ self.masks if totals is None or self.exact_fit else totals.importance
+        )
+        return np.clip(np.asarray(summed, float), 0, 1)
+
+    @property
+    def term_importance(self) -> dict[Hashable, float]:
+        """Each term's label and importance, the most important first."""
+        terms = len(self._space.include)
+        importance = np.zeros(terms)
+        np.maximum.at(importance, self._space.columns(np.arange(terms)), self.importance)
+        order = np.argsort(-importance, kind="stable")
+        return dict(zip(self._labels(order), importance[order].tolist(), strict=True))
+
+    @property
+    def exact_fit(self) -> bool:
+        """Whether a listed model scores `-inf`, as it leaves some response without a residual."""
+        return bool(np.isneginf(self.scores).any())
+
+    @property
+    def criterion(self) -> str:
+        """The name of the criterion that was used."""
+        return self._criterion.name
+
+    @property
+    def search(self) -> str:
+        """The name of the search that ran."""
+        return self._outcome.search
+
+    @property
+    def proven(self) -> bool:
+        """True only when no allowed candidate can be better."""
+        return bool(self._outcome.proven)
+
+    @property
+    def scored(self) -> int:
+        """How many scores were computed."""
+        return int(self._outcome.scored)
+
+    @property
+    def pruned(self) -> int:
+        """How many candidates a bound ruled out."""
+        return int(self._outcome.pruned)
+
+    @property
+    def stopped(self) -> str | None:
+        """Why the search ended early: "time_limit", "interrupt", "budget" (of "auto"), or None."""
+        return self._outcome.stopped
+
+    @property
+    def gap(self) -> float | None:
+        """How far below the best score an unvisited candidate could lie, or None if unknown."""
+        return self._outcome.gap
+
+    @cached_property
+    def models(self) -> Models:
+        """The listed models, each with its own estimates."""
+        return Models(self._models(self.masks, self.scores, self.weights))
+
+    @cached_property
+    def best_by_size(self) -> Models:
+        """The best model that the search saw with each number of terms, smallest first.
+
+        Each is certain to be the best of its size only after a finished exhaustive search.
+        """
+        masks, scores = self._outcome.size_masks, self._outcome.size_scores
+        if self.exact_fit:
+            sizes = self.masks[self.weights > 0].sum(axis=1)
+            relative = np.isneginf(scores) & (masks.sum(axis=1) == sizes[0])
+        else:
+            relative = np.exp((self.scores.min() - scores) / 2)
+        return Models(self._models(masks, scores, relative * self.weights.max()), growing=True)
+
+    @property
+    def path(self) -> tuple[Move, ...]:
+        """The steps of a greedy search, in order. Other searches have none."""
+        return tuple(
+            Move(self._labels(step.added), self._labels(step.dropped), float(step.score))
+            for step in self._outcome.path
+        )
+
+    def to_frame(self, library: str = "pandas") -> Any:
+        """A "pandas" or "polars" frame of `terms`, `parameters`, `score`, `delta` and `weight`."""
+        return self.models.to_frame(library)
+
+    def confidence_set(self, level: float = 0.95) -> ConfidenceSet:
+        """The fewest listed models whose weights sum to `level`. It warns if there are too few."""
+        if not 0 < level <= 1:
+            raise ValueError(f"level must be above 0 and at most 1, such as 0.95, not {level}.")
+        found = ConfidenceSet(self.models, level, weighed_models(self))
+        if not found.reached:
+            warnings.warn(found._verdict(), stacklevel=2)
+        return found
+
+    def average(self) -> Average:
+        """The estimates averaged over the listed models, with their weights scaled to sum to 1."""
+        return self.models.average()
+
+    def plot(self) -> "Figure":
+        """Draw `jaxaic.plot.overview` of this result."""
+        from jaxaic.plot import overview
+
+        return overview(self)
+
+    @property
+    def _fit(self) -> Fit:
+        return self.models[0]._fit
+
+    def _labels(self, terms: Iterable[int]) -> tuple[Hashable, ...]:
+        labels = labels_of(self.problem).terms
+        return tuple(labels[int(at)] for at in terms)
+
+    def _models(self, masks: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> list[Model]:
+        terms = [self._labels(np.flatnonzero(row)) for row in self._space.terms(masks)]
+        deltas = differences(scores, self.scores.min())
+        rows = zip(terms, masks, scores.tolist(), deltas.tolist(), weights.tolist(), strict=True)
+        return [Model(self.problem, self._criterion, *row) for row in rows]
+
+    def _page(self) -> Page:
+        selected, offered = self.selected, counted(len(self._space.include), "term")
+        heading = f"Selected {len(selected)} of {offered}: {terms_text(selected, 6 * WIDTH)}"
+        return [heading, *self.models._page(), *account(self)]

@@ -1,0 +1,15 @@
+"""What scoring asks of a criterion."""
+
+from typing import Any, Protocol
+
+from jaxaic.problems import Problem
+
+
+class Formula(Protocol):
+    """A pytree that turns statistics into scores."""
+
+    def _ridge_for(self, problem: Problem) -> Any:
+        """The ridge that all candidates share, or None."""
+
+    def _evaluate(self, kind: str, statistics: Any) -> Any:
+        """The varying part of the score, the shared part, and whether it is valid."""

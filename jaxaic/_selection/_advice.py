@@ -1,0 +1,135 @@
+"""Choosing a criterion, and explaining why one cannot work on a problem."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxaic import criteria
+from jaxaic._inputs import labels_of
+from jaxaic._scoring import needs_of, score_source, unlabelled
+from jaxaic._selection._constraints import named
+from jaxaic.criteria import Criterion
+from jaxaic.linalg import precise
+from jaxaic.problems import FAMILIES, Means, Problem, Regression
+
+_AMPLE_RESIDUAL_ROWS, _FEWEST_RESIDUAL_ROWS = 5, 3
+_FULL_INVERSE = {"whitened_trace", "whitened_scatter", "whitened_shift"}
+_FULL_SCALE = {"full_trace", "full_square_trace", "ridge_whitened_trace"}
+
+
+def statistics_read(criterion: Criterion, problem: Problem) -> frozenset[str]:
+    """The names of all source statistics that the formula reads."""
+    if problem.columns and (needs := needs_of(criterion, problem)) is not None:
+        return needs
+    read: set[str] = set()
+
+    @precise
+    def probe(criterion: Criterion, problem: Problem, mask: jax.Array) -> None:
+        source = FAMILIES[problem.kind].residuals(problem, criterion._ridge_for(problem), mask, 1)
+
+        class Recorder:
+            def __getattr__(self, name: str) -> Any:
+                read.add(name)
+                return getattr(source, name)
+
+        score_source(criterion, problem, Recorder(), False)
+
+    jax.eval_shape(probe, criterion, unlabelled(problem), np.zeros(problem.columns, bool))
+    return frozenset(read)
+
+
+def _regression_obstacle(criterion: Criterion, problem: Regression) -> str | None:
+    read = statistics_read(criterion, problem)
+    n, p, rank = int(problem.n), problem.p, int(problem.rank)
+    constant = problem.y_scale == 0
+    names = named(labels_of(problem).responses, constant) if constant.any() else ""
+    inverts = bool(read & (_FULL_INVERSE | {"log_det"}))
+    if constant.any() and (inverts or "log_diagonal" in read):
+        return f"it needs every response to vary, and these are constant: {names}"
+    # With several responses, a criterion that can score only the null model has nothing to say.
+    smallest = problem.intercept + (p > 1 and problem.columns > 0)
+    if inverts and n - smallest < p:
+        return (
+            f"it estimates the covariance of p = {p} responses, which takes at least p residual "
+            f"rows, and n = {n} rows leave no room for that and a predictor"
+        )
+    if inverts and not problem.y_independent:
+        return (
+            f"the p = {p} responses are linearly dependent over the n = {n} rows (some repeat, or "
+            f"sum to a constant), so that their covariance is singular"
+        )
+    if read & (_FULL_INVERSE | _FULL_SCALE):
+        least = p if read & _FULL_INVERSE else 1
+        if n - rank < least:
+            return (
+                f"it needs the full model to leave at least {least} residual rows, and n = {n} "
+                f"rows with rank {rank} leave {n - rank}"
+            )
+        clear = problem.spectra.w.sum() > 1e-16
+        if read & _FULL_INVERSE:
+            clear = np.isfinite(problem.spectra.whitened_total)
+        if not clear and criterion(problem, np.zeros(problem.columns, bool)) == np.inf:
+            return "it scales by the full model's residuals, and that model is an exact fit"
+    return None
+
+
+def _means_obstacle(criterion: Criterion, problem: Means) -> str | None:
+    if criterion._ridge_for(problem) is not None:
+        return None
+    n, p = int(problem.n), problem.p
+    if n < p:
+        return (
+            f"it inverts the scatter of p = {p} components, and N = {int(problem.N)} rows give it "
+            f"only {n} degrees of freedom"
+        )
+    if (constant := problem.spread == 0).any():
+        names = named(labels_of(problem).responses, constant)
+        return f"it needs every component to vary within groups, and these are constant: {names}"
+    doubted = np.isnan(problem.spectrum.whitener).any()
+    if doubted and criterion(problem, np.zeros(problem.columns, bool)) == np.inf:
+        return f"the p = {p} components are linearly dependent over the {int(problem.N)} rows"
+    return None
+
+
+def obstacle(criterion: Criterion, problem: Problem) -> str | None:
+    """Why the criterion cannot compare candidates on this problem, if a reason is known."""
+    if isinstance(problem, Regression):
+        return _regression_obstacle(criterion, problem)
+    return _means_obstacle(criterion, problem)
+
+
+def _preferences(problem: Problem) -> list[Criterion]:
+    if isinstance(problem, Means):
+        roomy = 2 * problem.p <= problem.n and problem.n > problem.p + 1
+        return [criteria.aicc] if roomy else []
+    spare, preferred = problem.n - problem.rank, []
+    if 2 * problem.p <= spare:
+        if problem.future is not None:
+            preferred.append(criteria.paic)
+        elif problem.random is not None and problem.intercept:
+            preferred.append(criteria.aicm)
+        else:
+            preferred.append(criteria.aicc)
+    if spare >= _AMPLE_RESIDUAL_ROWS:
+        preferred.append(criteria.ridge_cp)
+    if 2 * problem.p <= problem.n:
+        preferred.append(criteria.ebic())
+    if spare >= _FEWEST_RESIDUAL_ROWS:
+        preferred.append(criteria.ridge_cp)
+    return preferred
+
+
+def automatic_criterion(problem: Problem) -> Criterion:
+    """The first of the preferred criteria that works on this problem."""
+    working = (option for option in _preferences(problem) if obstacle(option, problem) is None)
+    return next(working, criteria.ridge_identity)
+
+
+def refusal(criterion: Criterion, problem: Problem, reason: str) -> ValueError:
+    """An error that gives the reason and a criterion that works."""
+    other = automatic_criterion(problem)
+    if other.name == criterion.name:
+        other = criteria.ridge_identity
+    advice = "" if other.name == criterion.name else f" Use criterion={other.name!r}."
+    return ValueError(f"{criterion} cannot choose a model here: {reason}.{advice}")

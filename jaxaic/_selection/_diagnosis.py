@@ -1,0 +1,112 @@
+"""What `select` tells a user about the data before a search, and about the result after it."""
+
+import warnings
+
+import numpy as np
+
+from jaxaic._inputs import labels_of
+from jaxaic._selection._advice import refusal
+from jaxaic._selection._constraints import named
+from jaxaic.criteria import Criterion
+from jaxaic.problems import Problem, Regression
+from jaxaic.search import Outcome, Space, columns_of, is_dependent
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, UserWarning, stacklevel=4)
+
+
+def _dependent_columns(problem: Problem, varying: np.ndarray) -> np.ndarray:
+    """The columns that take part in a dependence which a shortage of rows does not explain."""
+    columns, tolerance = columns_of(problem)
+    spanning, involved = problem.independent, np.zeros(problem.columns, bool)
+    redundant = varying & ~spanning
+    if not redundant.any():
+        return involved
+    if problem.rank < problem.n if isinstance(problem, Regression) else spanning.sum() < problem.p:
+        shares = np.linalg.lstsq(columns[:, spanning], columns[:, redundant], rcond=1e-15)[0]
+        involved[spanning] = (np.abs(shares) > 1e-7 * np.abs(shares).max(0)).any(1)
+        return involved | redundant
+    # Any large set is dependent here, so only repeats are news. They agree along any direction.
+    along = np.abs(np.cos(np.arange(len(columns)) ** 2.0) @ columns)
+    order = np.flatnonzero(varying)[np.argsort(along[varying])]
+    for at in np.flatnonzero(np.diff(along[order]) < 16 * len(columns) * tolerance[order[1:]]):
+        pair = np.zeros(problem.columns, bool)
+        pair[order[at : at + 2]] = True
+        involved |= pair & is_dependent(problem, pair)
+    return involved
+
+
+def screened(problem: Problem, space: Space) -> Space:
+    """Warn of constant and dependent columns, and give the space without the constant ones."""
+    labels = labels_of(problem)
+    if isinstance(problem, Regression):
+        scale, what, constant = problem.x_scale, "responses", problem.y_scale == 0
+    else:
+        scale, what, constant = problem.basis_scale, "components", problem.spread == 0
+    if constant.any():
+        _warn(f"These {what} are constant: {named(labels.responses, constant)}.")
+    if scale is None:
+        return space
+    useless = (scale == 0) & ~space.columns(space.exclude)
+    kind = "constant" if isinstance(problem, Regression) and problem.intercept else "all zero"
+    if (forced := useless & space.columns(space.include)).any():
+        raise ValueError(
+            f"These included columns are {kind}, so no model can use them: "
+            f"{named(labels.columns, forced)}. Take them out of include."
+        )
+    if is_dependent(problem, space.columns(space.include)):
+        raise ValueError(
+            f"The included terms ({named(labels.terms, space.include)}) are linearly dependent, "
+            f"so no model can hold them all. Take one out of include."
+        )
+    if useless.any():
+        _warn(f"These columns are {kind} and are never chosen: {named(labels.columns, useless)}.")
+    involved = _dependent_columns(problem, scale > 0) & ~space.columns(space.exclude)
+    if involved.sum() > 1:
+        _warn(
+            f"These columns are linearly dependent: {named(labels.columns, involved)}. Candidates "
+            f"that hold a whole dependence are left out."
+        )
+    return space._replace(exclude=space.with_dependants(space.exclude | space.terms(useless)))
+
+
+def check_data(problem: Problem) -> None:
+    """Raise if no criterion could work."""
+    if isinstance(problem, Regression) and problem.finite and not problem.y_scale.any():
+        names = named(labels_of(problem).responses, problem.y_scale == 0)
+        raise ValueError(f"Every response is constant ({names}), so there is nothing to explain.")
+    if not problem.finite:
+        raise ValueError(
+            "The data of this problem hold NaN, infinite values or negative weights, or do not "
+            "vary. Build it outside jax.jit for an error that says where."
+        )
+
+
+def check_outcome(
+    problem: Problem, criterion: Criterion, space: Space, outcome: Outcome, automatic: set[str]
+) -> None:
+    """Raise or warn where the best score is not what it seems."""
+    rows = f"n = {problem.n:.0f}" if isinstance(problem, Regression) else f"N = {problem.N:.0f}"
+    shape = f"{rows} rows and p = {problem.p}"
+    if not len(outcome.scores):
+        if outcome.stopped:
+            raise ValueError(f"The search was stopped before it met a model valid for {criterion}.")
+        raise refusal(criterion, problem, f"no allowed candidate is in its range with {shape}")
+    best = space.terms(outcome.masks[0])
+    terms = named(labels_of(problem).terms, best)
+    if outcome.scores[0] == -np.inf:
+        _warn(
+            f"The model with {terms} is an exact fit: it leaves some response, or a combination of "
+            f"responses, no residual. Its score is -inf. Is a response among the predictors?"
+        )
+    elif "max_size" in automatic and best.sum() >= space.max_size > 1:
+        reason = (
+            f"its score is still falling at {space.max_size} terms, the default limit for {shape} "
+            f"with {problem.columns} predictors. With more predictors than rows some always fit "
+            f"the noise, and a search can run off to a saturated fit. Pass max_size to accept a "
+            f"limit of your own"
+        )
+        if "criterion" not in automatic:
+            raise refusal(criterion, problem, reason)
+        _warn(f"{criterion} may have chosen too many terms: {reason}.")

@@ -1,0 +1,119 @@
+"""The one call that searches."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from jaxaic._devices import Team
+from jaxaic._results import Result
+from jaxaic._scoring import check_single
+from jaxaic._selection._advice import automatic_criterion, obstacle, refusal, statistics_read
+from jaxaic._selection._constraints import default_size_limit, space_of, whole_number
+from jaxaic._selection._diagnosis import check_data, check_outcome, screened
+from jaxaic._selection._progress import progress_bar
+from jaxaic.criteria import Criterion, aic, as_criterion
+from jaxaic.linalg import is_staging, is_traced
+from jaxaic.problems import Problem
+from jaxaic.search import Clock, Job, Search, as_search
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def _on_host(problem: Problem) -> Problem:
+    aic._check(problem)
+    if is_traced(problem) or is_staging():
+        raise TypeError(
+            "select runs in Python and cannot be traced. Under jit or vmap, use a pure search such "
+            "as jaxaic.search.forward(problem, criterion)."
+        )
+    check_single(problem)
+    return jax.tree.map(
+        lambda leaf: np.asarray(leaf, float if leaf.dtype.kind == "f" else None), problem
+    )
+
+
+def select(
+    problem: Problem,
+    criterion: Criterion | str = "auto",
+    search: Search | str = "auto",
+    top: int = 10,
+    include: Any = (),
+    exclude: Any = (),
+    max_size: int | None = None,
+    time_limit: float | None = None,
+    progress: bool | Literal["auto"] = "auto",
+    *,
+    checkpoint: str | os.PathLike[str] | None = None,
+    devices: Sequence[Any] | None = None,
+    dtype: Any = None,
+) -> Result:
+    """Find the models with the lowest scores.
+
+    Ctrl-C, like `time_limit`, ends the search with the best models so far.
+
+    Args:
+        problem: From `regression`, `mean_vector` or `two_sample`.
+        criterion: A criterion or its name. "auto" picks by the shape of the problem.
+        search: A search from `jaxaic.search` or its name. "auto" proves the optimum when that is
+            quick, and otherwise searches locally.
+        top: How many models to list.
+        include: The labels of terms that every model must have.
+        exclude: The labels of terms that none may have.
+        max_size: The most terms in a model, counting included ones but not the intercept. With
+            more predictors than rows, the default is about n / log n.
+        time_limit: Seconds after which to stop, at the end of the round of work in hand.
+        progress: Whether to show a progress bar; "auto" does for long runs at a terminal or in a
+            notebook.
+        checkpoint: A file where `exhaustive` or `branch_and_bound` saves its state, and from
+            which the same call goes on.
+        devices: Where exact searches run; by default all of `jax.devices()`. With several hosts,
+            each must make the same call.
+        dtype: float32 or float64, for the search; by default float64 except on a TPU. The scores
+            returned are computed in float64 either way, whatever JAX's x64 flag says.
+
+    Example:
+        >>> import jaxaic as ja, numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(30, 6))
+        >>> Y = X[:, [1, 4]] @ rng.normal(size=(2, 100)) + rng.normal(size=(30, 100))
+        >>> result = ja.select(ja.regression(X, Y))
+        >>> result.criterion, result.selected, result.proven
+        ('ridge_cp', (1, 4), True)
+    """
+    if time_limit is not None and not time_limit >= 0:
+        raise ValueError(f"time_limit must be 0 or more seconds, or None, not {time_limit}.")
+    if progress not in (True, False, "auto"):
+        raise ValueError(f"progress must be True, False or 'auto', not {progress!r}.")
+    top, team = whole_number(top, "top", 1), Team(devices)
+    clock = Clock(time_limit, team)
+    automatic = {name for name, v in [("criterion", criterion), ("search", search)] if _is_auto(v)}
+    search = as_search(search)
+    if checkpoint is not None and not search.resumable:
+        raise ValueError("checkpoint needs search='exhaustive' or search='branch_and_bound'.")
+    given, problem = problem, _on_host(problem)
+    single = not team.in_double(dtype) or (dtype is None and given.dtype == np.float32)
+    check_data(problem)
+    space = space_of(problem, include, exclude, max_size)
+    with jax.enable_x64(True), clock.catching_interrupts(), progress_bar(progress) as report:
+        criterion = automatic_criterion(problem) if _is_auto(criterion) else as_criterion(criterion)
+        criterion._check(problem)
+        if reason := obstacle(criterion, problem):
+            raise refusal(criterion, problem, reason)
+        space = screened(problem, space)
+        if max_size is None:
+            determinant = "log_det" in statistics_read(criterion, problem)
+            if (limit := default_size_limit(problem, space, determinant)) is not None:
+                space = space._replace(max_size=limit)
+                automatic.add("max_size")
+        path = None if checkpoint is None else Path(checkpoint)
+        outcome = search._run(
+            Job(problem, criterion, space, top, team, clock, single, report, path)
+        )
+        check_outcome(problem, criterion, space, outcome, automatic)
+    return Result(problem, criterion, space, outcome, frozenset(automatic))

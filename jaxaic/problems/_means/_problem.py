@@ -1,0 +1,160 @@
+"""The problem of choosing the support of a mean or a mean difference, and the reduction to it."""
+
+import functools
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxaic.linalg import (
+    centre,
+    factorise,
+    frozen,
+    independent_columns,
+    is_traced,
+    length,
+    positive,
+    precise,
+    regular_inverse,
+    rounding_of,
+    unit_columns,
+    vary_together,
+    working_dtype,
+)
+
+
+class Spectrum(NamedTuple):
+    """V = U diag(v) U', and for p ≤ N a triangle T with V⁻¹ = TT' (NaN when in doubt)."""
+
+    v: Any
+    u: Any
+    whitener: Any
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class Means:
+    """A reduced mean problem: an immutable pytree, made by `mean_vector` or `two_sample`.
+
+    `N`, `groups`, `p` and `columns` are public. The other fields may change.
+    """
+
+    kind: ClassVar[str] = "means"
+
+    N: Any
+    w: Any  # the covariance of d is that of a row, over w
+    d: Any  # the mean or the difference of means, in units of `scale`
+    root: Any  # root' root is the pooled scatter V, in units that make tr V = 1
+    scale: Any
+    spread: Any  # the lengths of root's columns
+    tolerance: Any
+    basis: Any  # unit columns; None for the identity
+    basis_scale: Any
+    basis_tolerance: Any
+    independent: Any
+    finite: Any
+    spectrum: Spectrum
+    groups: int = field(metadata={"static": True})
+    labels: Hashable = field(default=None, metadata={"static": True})
+
+    @property
+    def p(self) -> int:
+        """The number of components."""
+        return self.d.shape[-1]
+
+    @property
+    def columns(self) -> int:
+        """The number of basis vectors, which is the length of a mask."""
+        return self.p if self.basis is None else self.basis.shape[-1]
+
+    @property
+    def n(self) -> Any:
+        """The degrees of freedom of V."""
+        return self.N - self.groups
+
+    @property
+    def wide(self) -> bool:
+        """Whether there are more components than rows."""
+        return self.p > self.root.shape[-2]
+
+    @property
+    def widest(self) -> int:
+        """No mask with more columns than this can be valid."""
+        return min(self.p, self.columns)
+
+    @property
+    def dtype(self) -> Any:
+        return self.d.dtype
+
+    def __repr__(self) -> str:
+        concrete = isinstance(self.N, np.ndarray) and self.N.ndim == 0
+        rows = f"N={self.N:.0f}, " if concrete else ""
+        return f"Means({rows}groups={self.groups}, columns={self.columns}, p={self.p})"
+
+
+def _spectrum(xp: Any, root: Any, spread: Any, tolerance: Any) -> Spectrum:
+    whitener = None
+    if root.shape[1] <= len(root):
+        root = xp.linalg.qr(root, mode="r")
+        spread = positive(xp, spread)
+        whitener = regular_inverse(xp, root / spread, tolerance) / spread[:, None]
+    u, singular_values, _ = xp.linalg.svd(root.T, full_matrices=False)
+    return Spectrum(singular_values**2, u, whitener)
+
+
+def _reduce(xp: Any, samples: Sequence[Any], basis: Any, rounding: tuple[float, float]) -> Means:
+    pooled = xp.concatenate(samples)
+    means, centred = zip(
+        *(centre(xp, sample, xp.ones_like(sample[:, 0])) for sample in samples), strict=True
+    )
+    unit, spread, tolerance = unit_columns(xp, xp.concatenate(centred), pooled, rounding[0])
+    scale = length(xp, xp.sum(spread**2))
+    finite = xp.isfinite(pooled).all() & (scale > 0)
+    scale = positive(xp, scale)
+    spread = spread / scale
+    root = unit * spread
+    if xp is np and len(root) > root.shape[1]:
+        root = np.linalg.qr(root, mode="r")
+    basis_scale = basis_tolerance = None
+    independent = xp.ones_like(spread, bool)
+    if basis is not None:
+        finite = finite & xp.isfinite(basis).all()
+        basis, basis_scale, basis_tolerance = unit_columns(xp, basis, basis, rounding[1])
+        independent = independent_columns(basis, basis_tolerance)
+    return Means(
+        N=xp.full_like(scale, len(pooled)),
+        w=xp.full_like(scale, 1 / sum(1 / len(sample) for sample in samples)),
+        d=(means[0] - sum(means[1:])) / scale,
+        root=root,
+        scale=scale,
+        spread=spread,
+        tolerance=tolerance,
+        basis=basis,
+        basis_scale=basis_scale,
+        basis_tolerance=basis_tolerance,
+        independent=independent,
+        finite=finite,
+        spectrum=factorise(xp, _spectrum, root, spread, tolerance),
+        groups=len(samples),
+    )
+
+
+@functools.partial(jax.jit, static_argnums=2)
+@precise
+def _reduce_traced(samples: Sequence[Any], basis: Any, rounding: tuple[float, float]) -> Means:
+    dtype = working_dtype(*samples)
+    samples, basis = vary_together(jax.tree.map(lambda a: a.astype(dtype), (samples, basis)))
+    computed = rounding_of(samples[0])
+    return _reduce(jnp, samples, basis, (max(rounding[0], computed), max(rounding[1], computed)))
+
+
+def reduce_means(samples: Sequence[Any], basis: Any = None) -> Means:
+    """Reduce one or two samples of equal width; in float64 on the host if concrete."""
+    rounding = max(map(rounding_of, samples)), 0.0 if basis is None else rounding_of(basis)
+    if is_traced((samples, basis)):
+        return _reduce_traced(samples, basis, rounding)
+    samples, basis = jax.tree.map(lambda array: np.asarray(array, float), (samples, basis))
+    return frozen(_reduce(np, samples, basis, rounding))

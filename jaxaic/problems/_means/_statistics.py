@@ -1,0 +1,95 @@
+"""The named statistics of one candidate for a mean, which formulas are written over."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxaic.linalg import LOG_2PI
+from jaxaic.problems._means._problem import Means
+
+
+class MeanStatistics:
+    """What a criterion's formula may ask about one candidate for a mean or a mean difference.
+
+    V is the pooled scatter matrix, λ the criterion's ridge, P = (V + λI)⁻¹, e the part of the
+    observed mean that the candidate leaves unexplained, and S = (V + λI + w e e')/N.
+
+    Attributes:
+        N: Rows in all groups.
+        groups: 1 or 2.
+        n: N - groups.
+        p: Components.
+        w: N for one sample, N1 N2 / N for two.
+        columns: Basis vectors to choose from.
+        size: Basis vectors chosen.
+        q: p - size.
+        s: λ / a1(V, n).
+    """
+
+    def __init__(self, problem: Means, source: Any, ridge: Array | None) -> None:
+        self._problem, self._source = problem, source
+        self.N, self.groups, self.n, self.p = problem.N, problem.groups, problem.n, problem.p
+        self.w, self.columns, self.size = problem.w, problem.columns, source.size
+        self.q = self.p - self.size
+        # Sources work in units where tr V = 1, so that a1 = 1 / (np).
+        self._ridge = 0.0 if ridge is None else ridge / problem.scale**2
+        self.s = self._ridge * self.n * self.p
+
+    @property
+    def mask(self) -> Array:
+        """The candidate's mask."""
+        return self._source.mask
+
+    @property
+    def distance(self) -> Array:
+        """e'Pe."""
+        return self._source.distance
+
+    @property
+    def F(self) -> Array:
+        """Np log 2π + N log|S|."""
+        return self.F0 + self.dF
+
+    @property
+    def F0(self) -> Array:
+        """`F` of a candidate that explains the whole mean."""
+        level = LOG_2PI + 2 * jnp.log(self._problem.scale) - jnp.log(self.N)
+        return self.N * (self.p * level + self._source.log_det)
+
+    @property
+    def dF(self) -> Array:
+        """`F - F0`, without the rounding of that subtraction."""
+        # A singular V leaves no candidate a likelihood, also where F0 is left out.
+        return self.N * jnp.log1p(self.w * self.distance) + 0 * self._source.log_det
+
+    @property
+    def ridge_precision_trace(self) -> Array:
+        """λ tr P."""
+        return self._ridge * self._source.precision_trace
+
+    @property
+    def ridge_inverse_drop(self) -> Array:
+        """Nλ tr P - λ tr S⁻¹."""
+        shrunk = self.w * self._source.square_distance / (1 + self.w * self.distance)
+        return self.N * self._ridge * shrunk
+
+    def _second_moment(self, trace: Array | float, square_trace: Array) -> Array:
+        n = self.n
+        return (n * self.p) ** 2 * (square_trace - trace**2 / n) / ((n - 1) * (n + 2))
+
+    @property
+    def a2(self) -> Array:
+        """a2 / a1² of (V, n)."""
+        return self._second_moment(1.0, self._source.square_trace) / self.p
+
+    @property
+    def qc1(self) -> Array:
+        """q c1 / a1, where c1 is a1 of V on the complement of the chosen basis vectors."""
+        return self.p * self._source.complement_trace
+
+    @property
+    def qc2(self) -> Array:
+        """q c2 / a1², where c2 is a2 of V on that complement."""
+        source = self._source
+        return self._second_moment(source.complement_trace, source.complement_square_trace)

@@ -1,0 +1,23 @@
+"""The regression problem, and its candidates' statistics."""
+
+from jaxaic.problems._regression._minors import RegressionMinors
+from jaxaic.problems._regression._outer import RegressionOuter, suits
+from jaxaic.problems._regression._problem import Regression, reduce_regression
+from jaxaic.problems._regression._residuals import RegressionResiduals
+from jaxaic.problems._regression._statistics import (
+    RegressionStatistics,
+    candidate_ridge,
+    full_ridge,
+)
+
+__all__ = [
+    "Regression",
+    "RegressionMinors",
+    "RegressionOuter",
+    "RegressionResiduals",
+    "RegressionStatistics",
+    "candidate_ridge",
+    "full_ridge",
+    "reduce_regression",
+    "suits",
+]

@@ -1,0 +1,78 @@
+"""One regression candidate's statistics from YY', for at least as many responses as rows.
+
+The residuals are never formed, so the cost of a candidate's traces and ridged determinant does
+not grow with p. Where cancellation may have cost a third of the digits, `doubted` says so.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxaic.linalg import Hard, trust
+from jaxaic.problems._regression._problem import Regression
+from jaxaic.problems._regression._residuals import RegressionResiduals, unless
+from jaxaic.problems._regression._statistics import total_trace
+
+
+def suits(problem: Any) -> bool:
+    """Whether YY' is no larger than Y'Y."""
+    return isinstance(problem, Regression) and len(problem.y) <= problem.p
+
+
+def _column_squares(rows: Array) -> Array:
+    # On a CPU, XLA's reduction over a few rows is many times slower than adding them.
+    return sum(rows[1:] ** 2, rows[0] ** 2) if len(rows) <= 16 else jnp.sum(rows**2, axis=0)
+
+
+class RegressionOuter(RegressionResiduals):
+    """For boolean masks. Statistics that it does not redefine come from the residuals."""
+
+    fit: Hard
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.doubted = jnp.zeros((), bool)
+        self._outer = self.problem.y_core @ self.problem.y_core.T
+        noise = jnp.sum((self.problem.y_tolerance * self.problem.y_scale) ** 2)
+        self._noise = noise / total_trace(self.problem)
+
+    def _checked(self, share: Array, fit: Hard, defined: Array, noise: Array) -> Array:
+        """Doubt a share of a sum of squares that is near cancellation or the data's `noise`."""
+        tolerance = jnp.maximum(fit.tolerance, 16 * jnp.finfo(share.dtype).eps)
+        inherited = jnp.sum((tolerance @ jnp.abs(fit.basis.whitener)) ** 2)
+        least = trust(share) + 4 * (noise + inherited)
+        self.doubted |= defined & ~fit.dependent & ~jnp.all(share > least)
+        return unless(defined, share)
+
+    @cached_property
+    def trace(self) -> Array:
+        left = jnp.vdot(self.fit.matrix, self._outer)
+        return self._checked(left, self.fit, self.freedom > 0, self._noise)
+
+    @cached_property
+    def full_trace(self) -> Array:
+        left, defined = jnp.trace(self._full_scatter), self.problem.n > self.problem.rank
+        return self._checked(left, self.full, defined, self._noise)
+
+    @cached_property
+    def small_scatter(self) -> Array:
+        return self.fit.matrix @ self._outer @ self.fit.matrix
+
+    @cached_property
+    def _full_scatter(self) -> Array:
+        return self.full.matrix @ self._outer @ self.full.matrix
+
+    @property
+    def log_diagonal(self) -> Array:
+        problem = self.problem
+        defined = jnp.all(problem.y_scale > 0) & (self.freedom > 0)
+        left = 1 - _column_squares(self.fit.basis.q.T @ problem.y)
+        return jnp.log(self._checked(left, self.fit, defined, problem.y_tolerance**2)).sum()
+
+    @property
+    def ridge_whitened_trace(self) -> Array:
+        # By Woodbury's identity, with a correction that is the same for all candidates.
+        (ridge, inverse), overlap = self._full_ridged, self.full.matrix @ self._outer
+        return (self.trace - jnp.vdot(self.fit.matrix, overlap.T @ inverse @ overlap)) / ridge

@@ -1,0 +1,180 @@
+"""One regression candidate's statistics from its residuals.
+
+Determinants are of unit responses, and traces are in units of tr Y'Y.
+"""
+
+from functools import cached_property
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxaic.linalg import Hard, Projection, invert, positive, project
+from jaxaic.problems._regression._problem import Regression
+from jaxaic.problems._regression._statistics import candidate_ridge, full_ridge, total_trace
+
+
+def unless(defined: Array, value: Array) -> Array:
+    """`value`, or NaN unless it is `defined`."""
+    return jnp.where(defined, value, jnp.nan)
+
+
+class RegressionResiduals:
+    """Computes each statistic when it is first read, so criteria that share one pay once."""
+
+    def __init__(
+        self,
+        problem: Regression,
+        ridge: Array | None,
+        mask: Array,
+        width: int,
+        steps: Array | None = None,
+    ) -> None:
+        self.problem, self.ridge, self.mask = problem, ridge, mask
+        self.size = mask.sum().astype(problem.dtype)
+        self.freedom = problem.n - self.size - problem.intercept
+        self.fit = project(problem.x, problem.x_tolerance, mask, width, steps)
+        self.dependent = self.fit.dependent
+
+    @cached_property
+    def full(self) -> Hard:
+        problem = self.problem
+        return Hard(problem.x, problem.x_tolerance, problem.independent, problem.widest)
+
+    @property
+    def random_size(self) -> Array:
+        return self.problem.random @ self.mask.astype(self.problem.dtype)
+
+    @property
+    def scatter(self) -> Array:
+        return self.fit.scatter(self.problem.y)
+
+    @cached_property
+    def log_det(self) -> Array:
+        problem = self.problem
+        if problem.p > len(problem.y):
+            return jnp.nan * self.size
+        defined = problem.y_independent & (self.freedom >= problem.p)
+        return unless(defined, self.fit.log_det(problem.y, problem.y_tolerance))
+
+    @property
+    def log_diagonal(self) -> Array:
+        problem = self.problem
+        squares = self.fit.squares(problem.y)
+        exact = squares <= self.fit.noise(problem.y, problem.y_tolerance) ** 2
+        logs = jnp.where(exact, -jnp.inf, jnp.log(squares))
+        return unless(jnp.all(problem.y_scale > 0) & (self.freedom > 0), logs.sum())
+
+    @cached_property
+    def _core(self) -> tuple[Array, Array]:
+        """`y_core` as unit columns and scales. Where those are y, one residual serves all."""
+        problem = self.problem
+        if problem.y_core.shape == problem.y.shape:
+            return problem.y, problem.y_scale / total_trace(problem) ** 0.5
+        scales = positive(jnp, jnp.sum(problem.y_core**2, axis=0)) ** 0.5
+        return problem.y_core / scales, jnp.where(problem.y_core.any(0), scales, 0)
+
+    def _trace(self, fit: Projection) -> Array:
+        """tr V, or 0 where it is only rounding error."""
+        problem, (columns, scales) = self.problem, self._core
+        trace = fit.squares(columns) @ scales**2
+        own = jnp.sum((problem.y_tolerance * problem.y_scale) ** 2) / total_trace(problem)
+        noise = scales**2 @ fit.noise(columns, jnp.sqrt(own)) ** 2
+        return jnp.where(trace <= noise, 0, trace)
+
+    @cached_property
+    def trace(self) -> Array:
+        return unless(self.freedom > 0, self._trace(self.fit))
+
+    @cached_property
+    def small_scatter(self) -> Array:
+        return self.fit.small_scatter(*self._core)
+
+    @property
+    def square_trace(self) -> Array:
+        scatter = self.small_scatter
+        return jnp.vdot(scatter, scatter if self.fit.symmetric else scatter.T)
+
+    @cached_property
+    def _ridged(self) -> tuple[Array, Array]:
+        ridge = positive(jnp, candidate_ridge(self.problem, self.trace, self.size, self.ridge))
+        identity = jnp.eye(len(self.small_scatter), dtype=ridge.dtype)
+        return invert(identity + self.small_scatter / ridge, self.fit.symmetric)
+
+    @property
+    def ridge_log_det(self) -> Array:
+        """log|I + V/λ|."""
+        return self._ridged[0]
+
+    @property
+    def ridge_inverse_trace(self) -> Array:
+        """tr (I + V/λ)⁻¹."""
+        inverse = self._ridged[1]
+        return self.problem.p - len(inverse) + inverse.ravel()[:: len(inverse) + 1].sum()
+
+    @cached_property
+    def full_trace(self) -> Array:
+        trace = self._trace(self.full)
+        return unless((trace > 0) & (self.problem.n > self.problem.rank), trace)
+
+    @cached_property
+    def _full_scatter(self) -> Array:
+        return self.full.small_scatter(*self._core)
+
+    @property
+    def full_square_trace(self) -> Array:
+        return jnp.sum(self._full_scatter**2)
+
+    @cached_property
+    def _full_ridged(self) -> tuple[Array, Array]:
+        ridge = full_ridge(self.problem, self.full_trace, self.ridge)
+        identity = jnp.eye(len(self._full_scatter), dtype=ridge.dtype)
+        return ridge, invert(self._full_scatter + ridge * identity, True)[1]
+
+    @property
+    def full_ridge_whitened_trace(self) -> Array:
+        return jnp.sum(self._full_ridged[1] * self._full_scatter)
+
+    @property
+    def ridge_whitened_trace(self) -> Array:
+        (ridge, inverse), core = self._full_ridged, self.problem.y_core
+        if core.shape[1] <= len(core):
+            return jnp.sum(inverse * self.small_scatter)
+        # Woodbury's identity, since P itself would be p x p.
+        overlap = self.fit.scatter(core @ self.full.factors(core)[1].T)
+        return (self.trace - jnp.sum(inverse * overlap)) / ridge
+
+    @cached_property
+    def _whitened(self) -> Array:
+        """The responses in coordinates where W is the identity."""
+        problem = self.problem
+        if problem.p > len(problem.y):
+            return jnp.nan * problem.y[:, :1]
+        log_det, whitener = self.full.whiten(problem.y, problem.y_tolerance)
+        regular = jnp.isfinite(log_det) & (problem.n - problem.rank >= problem.p)
+        return unless(regular, problem.y @ whitener)
+
+    @cached_property
+    def whitened_trace(self) -> Array:
+        return self.fit.squares(self._whitened).sum()
+
+    @cached_property
+    def whitened_scatter(self) -> Array:
+        return self.fit.scatter(self._whitened)
+
+    def _leverage(self, fit: Projection) -> Array:
+        future = self.problem.future
+        return fit.leverage(future[:, :-1]) + jnp.sum(future[:, -1] ** 2)
+
+    @cached_property
+    def leverage(self) -> Array:
+        return self._leverage(self.fit)
+
+    @property
+    def full_leverage(self) -> Array:
+        return self._leverage(self.full)
+
+    @property
+    def whitened_shift(self) -> Array:
+        change = self.full.coefficients(self._whitened) - self.fit.coefficients(self._whitened)
+        shift = self.problem.future[:, :-1] @ change
+        return shift.T @ shift

@@ -1,0 +1,72 @@
+"""Each way of computing a score against the NumPy transcription, on seeded random problems."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxaic as ja
+from jaxaic._scoring._scorer import score_chunk
+from jaxaic.criteria._criterion import names_for
+from jaxaic.linalg._tracing import precise
+from tests import reference
+from tests.criteria.cases import MANY_PREDICTORS, MORE, TABLE, criterion_of
+from tests.tiers import sampled, thorough
+
+VARIANTS = [None, None, "equal eigenvalues", "dependent", "few rows"]
+
+
+def test_the_table_holds_every_criterion():
+    public = set(ja.criteria.__all__) - {"Criterion", "Score"}
+    assert public == {row for case in TABLE for row in case.rows if "+" not in row}
+    for kind in ("regression", "means"):
+        rows = {row for case in TABLE if case.kind == kind for row in case.rows}
+        assert rows >= set(names_for(kind))
+        assert rows >= {f"{name}+ridge" for name in names_for(kind, with_ridge=True)}
+
+
+@pytest.mark.parametrize("case", sampled(TABLE + MORE, "no-intercept", "lone-row"), ids=repr)
+def test_eager(case, compilations):
+    for seed, variant in enumerate(VARIANTS[:3]):
+        data = case.data(seed, variant)
+        problem, masks = case.problem(data), case.masks[: 8 - seed]
+        compilations.clear()
+        found = [criterion_of(row, data)(problem, masks) for row in case.rows]
+        case.check(found, case.expected(data)[:, : len(masks)])
+        if seed == 1:
+            assert not compilations, "new data, parameters and stack length reuse the programs"
+
+
+@pytest.mark.parametrize("case", sampled(TABLE + MORE, "two-wide"), ids=repr)
+def test_accurate(case):
+    @jax.jit
+    @precise
+    def scores(criteria, problem, masks):
+        return [score_chunk(each, problem, False, problem.widest, masks) for each in criteria]
+
+    for seed, variant in enumerate(VARIANTS):
+        data = case.data(seed, variant)
+        criteria = [criterion_of(row, data) for row in case.rows]
+        case.check(scores(criteria, case.problem(data), case.masks), case.expected(data))
+
+
+@pytest.mark.parametrize("case", sampled([*TABLE, MANY_PREDICTORS], *TABLE), ids=repr)
+def test_traced(case, compilations):
+    for seed, variant in enumerate(VARIANTS):
+        data = case.data(seed, variant)
+        compilations.clear()
+        case.check(case.jitted(data, case.masks), case.expected(data))
+        assert seed == 0 or not compilations
+
+
+@thorough
+def test_a_long_stack_of_every_size_in_any_order():
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=(90, 70)), rng.normal(size=(90, 2))
+    X[:, 2] = X[:, 0] + X[:, 1]
+    masks = rng.random((150, 70)) < rng.random((150, 1)) ** 2
+    masks[:3] = np.arange(70) >= np.array([[1], [3], [70]])
+    expected = [reference.regression_score("aicc", X, Y, mask) for mask in masks]
+    assert 0 < np.isinf(expected).sum() < 75
+    problem = ja.regression(X, Y)
+    np.testing.assert_allclose(ja.criteria.aicc(problem, masks), expected, rtol=1e-9)
+    np.testing.assert_allclose(jax.jit(ja.criteria.aicc)(problem, masks), expected, rtol=1e-9)

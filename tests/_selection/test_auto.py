@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+
+import jaxaic as ja
+from jaxaic._selection._advice import automatic_criterion
+from jaxaic.search import _auto
+from tests.search import cases
+from tests.search._core.test_stopping import long_problem
+from tests.tiers import thorough
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "responses", "options", "expected"),
+    [
+        (46, 5, 20, {}, "aicc"),
+        (46, 5, 21, {}, "ridge_cp"),
+        (46, 5, 2, {"future": np.ones((3, 5))}, "paic"),
+        (46, 5, 2, {"random": [1]}, "aicm"),
+        (46, 42, 100, {}, "ridge_cp"),
+        (46, 42, 3, {}, "ebic"),
+        (46, 43, 100, {}, "ridge_identity"),
+        (46, 90, 3, {}, "ebic"),
+        (46, 90, 100, {}, "ridge_identity"),
+    ],
+)
+def test_the_criterion_follows_the_shape(rows, columns, responses, options, expected):
+    table = np.random.default_rng(0).normal(size=(rows, columns + responses))
+    problem = ja.regression(table[:, :columns], table[:, columns:], **options)
+    assert automatic_criterion(problem).name == expected
+
+
+@pytest.mark.parametrize(("components", "expected"), [(5, "aicc"), (50, "ridge_identity")])
+def test_the_criterion_for_means(components, expected):
+    sample = np.random.default_rng(0).normal(size=(20, components))
+    assert automatic_criterion(ja.mean_vector(sample)).name == expected
+
+
+@thorough
+def test_the_search_proves_what_is_quick_and_says_when_it_did_not(monkeypatch):
+    small = ja.select(long_problem("exhaustive"), "aic")
+    assert (small.search, small.proven) == ("exhaustive", True)
+    problem = long_problem("branch_and_bound")
+    larger = ja.select(problem, "aic")
+    assert (larger.search, larger.proven) == ("branch_and_bound", True)
+    monkeypatch.setattr(_auto, "_PROOF_WORK", 1)
+    unproven = ja.select(problem, "aic")
+    assert (unproven.search, unproven.proven, unproven.stopped) == ("relaxed", False, None)
+    assert unproven.scores[0] - unproven.gap <= larger.scores[0] <= unproven.scores[0] + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"search": "foward"}, ValueError, "Did you mean 'forward'"),
+        ({"criterion": "aicx"}, ValueError, "Did you mean"),
+        ({"top": 0}, ValueError, "top must be 1 or more"),
+        ({"max_size": 2.5}, TypeError, "whole number"),
+        ({"time_limit": -1}, ValueError, "time_limit"),
+        ({"progress": "yes"}, ValueError, "progress"),
+        ({"dtype": "int32"}, ValueError, "dtype"),
+        ({"devices": []}, ValueError, "devices is empty"),
+    ],
+)
+def test_bad_options(options, error, message):
+    with pytest.raises(error, match=message):
+        ja.select(long_problem("exhaustive"), **options)
+
+
+@pytest.mark.parametrize(
+    "search",
+    [
+        "auto",
+        "forward",
+        "backward",
+        "stepwise",
+        "nested",
+        "knock_one_out",
+        "exhaustive",
+        "branch_and_bound",
+        "relaxed",
+    ],
+)
+@thorough
+def test_a_space_of_one_candidate(search):
+    X, Y = cases.data("signal")
+    assert ja.select(ja.regression(X[:, :0], Y), "aic", search).selected == ()
+    problem, everything = cases.regression("signal"), tuple(range(cases.COLUMNS))
+    assert ja.select(problem, "aic", search, include=everything).selected == everything
+    assert ja.select(problem, "aic", search, max_size=0).selected == ()
