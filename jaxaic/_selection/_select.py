@@ -33,6 +33,8 @@ def _on_host(problem: Problem) -> Problem:
             "as jaxaic.search.forward(problem, criterion)."
         )
     check_single(problem)
+    if isinstance(problem.finite, np.ndarray) and problem.dtype == float:
+        return problem
     return jax.tree.map(
         lambda leaf: np.asarray(leaf, float if leaf.dtype.kind == "f" else None), problem
     )

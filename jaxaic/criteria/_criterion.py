@@ -17,6 +17,7 @@ from jaxaic.problems import Means, Problem, Regression
 _KINDS = {"regression": "a regression", "means": "a mean or two-sample problem"}
 _BOUNDS = (
     "log_det",
+    "scaled_log_det",
     "trace",
     "whitened_trace",
     "ridge_whitened_trace",
@@ -175,7 +176,7 @@ class Criterion:
     def __str__(self) -> str:
         if is_traced(self):
             return self.name
-        shown = [f"{float(value):g}" for value in self.parameters]  # type: ignore[arg-type]
+        shown = [f"{float(value):g}" for value in self.parameters if not np.ndim(value)]  # type: ignore[arg-type]
         if self.ridge is not None:
             shown.append(f"ridge={float(self.ridge):g}")
         return f"{self.name}({', '.join(shown)})" if shown else self.name

@@ -13,6 +13,7 @@ from jaxaic.problems._means import (
     whitened as whitened,
 )
 from jaxaic.problems._regression import (
+    Aliases as Aliases,
     Regression,
     RegressionOuter as RegressionOuter,
     RegressionStatistics,

@@ -26,7 +26,14 @@ from jaxaic.search._core import (
     columns_of as columns_of,
     is_dependent as is_dependent,
 )
-from jaxaic.search._local import Backward, Forward, Found, PureSearch as PureSearch, Relaxed
+from jaxaic.search._local import (
+    Backward,
+    Forward,
+    Found,
+    PureSearch as PureSearch,
+    Relaxed,
+    toggled_scores as toggled_scores,
+)
 
 __all__ = [
     "Backward",

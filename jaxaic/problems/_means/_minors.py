@@ -34,7 +34,7 @@ class MeanMinors:
 
     shared_names = frozenset({"log_det", "precision_trace", "square_trace"})
     names = frozenset(
-        {"distance", "square_distance", "complement_trace", "complement_square_trace"}
+        {"distance", "evidence", "square_distance", "complement_trace", "complement_square_trace"}
     )
     listed_only: frozenset[str] = frozenset()
 
@@ -99,8 +99,10 @@ class MeanMinors:
         if "square_distance" in needs:
             found["distance"], slope = jax.jvp(distance, (self.system,), (self.slope,))
             found["square_distance"] = -slope
-        else:
+        elif "distance" in needs:
             found["distance"] = distance(self.system)
+        if "evidence" in needs:
+            found["evidence"] = subsets.total(problem.evidence)
         if "complement_trace" in needs:
             found["complement_trace"] = 1 - self._chosen_trace(subsets, self.v)
         if "complement_square_trace" in needs:

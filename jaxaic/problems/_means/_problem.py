@@ -89,6 +89,18 @@ class Means:
     def dtype(self) -> Any:
         return self.d.dtype
 
+    @property
+    def evidence(self) -> Any:
+        """N log(1 + t²/n) for each component's own t statistic. It is finite where t is not."""
+        xp = self.d.__array_namespace__()
+        least = (xp.finfo(self.dtype).eps * self.d) ** 2
+        squares = positive(xp, xp.maximum(self.spread**2, least))
+        return self.N * xp.log1p(self.w * self.d**2 / squares)
+
+    def spanning(self, masks: Any) -> Any:
+        """As for a regression. Groups of basis vectors may not overlap."""
+        return masks
+
     def __repr__(self) -> str:
         concrete = isinstance(self.N, np.ndarray) and self.N.ndim == 0
         rows = f"N={self.N:.0f}, " if concrete else ""

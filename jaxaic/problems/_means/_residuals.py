@@ -76,6 +76,10 @@ class MeanResiduals:
         return jnp.sum(self._whitening[1] ** 2)
 
     @property
+    def evidence(self) -> Array:
+        return self.problem.evidence @ self.mask.astype(self.problem.dtype)
+
+    @property
     def square_trace(self) -> Array:
         return jnp.sum(self._small_scatter**2)
 

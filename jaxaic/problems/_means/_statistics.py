@@ -31,7 +31,7 @@ class MeanStatistics:
         self._problem, self._source = problem, source
         self.N, self.groups, self.n, self.p = problem.N, problem.groups, problem.n, problem.p
         self.w, self.columns, self.size = problem.w, problem.columns, source.size
-        self.q = self.p - self.size
+        self.q, self.xp = self.p - self.size, jnp
         # Sources work in units where tr V = 1, so that a1 = 1 / (np).
         self._ridge = 0.0 if ridge is None else ridge / problem.scale**2
         self.s = self._ridge * self.n * self.p
@@ -62,6 +62,22 @@ class MeanStatistics:
         """`F - F0`, without the rounding of that subtraction."""
         # A singular V leaves no candidate a likelihood, also where F0 is left out.
         return self.N * jnp.log1p(self.w * self.distance) + 0 * self._source.log_det
+
+    @property
+    def total_evidence(self) -> Array:
+        """Σ N log(1 + t²/n) over all components, each with its own t statistic."""
+        if self._problem.basis is not None:
+            raise ValueError(
+                "This criterion tests each component by itself, so it takes no basis. Leave the "
+                "basis out, or use aicc or ridge_identity."
+            )
+        return self._problem.evidence.sum()
+
+    @property
+    def evidence(self) -> Array:
+        """The part of `total_evidence` that comes from the chosen components."""
+        self.total_evidence  # noqa: B018 - raises if there is a basis
+        return self._source.evidence
 
     @property
     def ridge_precision_trace(self) -> Array:

@@ -2,7 +2,7 @@
 
 from jaxaic.problems._regression._minors import RegressionMinors
 from jaxaic.problems._regression._outer import RegressionOuter, suits
-from jaxaic.problems._regression._problem import Regression, reduce_regression
+from jaxaic.problems._regression._problem import Aliases, Regression, reduce_regression
 from jaxaic.problems._regression._residuals import RegressionResiduals
 from jaxaic.problems._regression._statistics import (
     RegressionStatistics,
@@ -11,6 +11,7 @@ from jaxaic.problems._regression._statistics import (
 )
 
 __all__ = [
+    "Aliases",
     "Regression",
     "RegressionMinors",
     "RegressionOuter",

@@ -35,7 +35,11 @@ class RegressionMinors:
     """Holds the Gram matrices, so build it outside any loop. XLA drops those that go unused."""
 
     shared_names = frozenset({"full_trace", "full_square_trace", "full_ridge_whitened_trace"})
-    names = _RIDGED | _WHITENED | {"log_det", "trace", "square_trace", "leverage", "random_size"}
+    names = (
+        _RIDGED
+        | _WHITENED
+        | {"log_det", "trace", "square_trace", "leverage", "random_size", "scaled_log_det"}
+    )
     # λ differs between candidates, so these have no Gram matrix in common.
     listed_only = _RIDGED
 
@@ -63,6 +67,15 @@ class RegressionMinors:
             self.metrics["ridge_whitened_trace"] = total, Gram.of(spectra.cross, precision)
         if "square_trace" in needs:
             self.b_squared = Gram.of(spectra.along, spectra.e**2)
+        if "scaled_log_det" in needs:
+            lam = problem.p / (problem.n - 1)
+            factor = jnp.linalg.cholesky(
+                jnp.eye(len(problem.y), dtype=problem.dtype) + problem.y @ problem.y.T / lam
+            )
+            self.scaled = Gram.of(
+                jax.scipy.linalg.solve_triangular(factor, problem.x, lower=True).T
+            )
+            self.scaled_total = problem.p * jnp.log(lam) + 2 * jnp.log(jnp.diag(factor)).sum()
         if "leverage" in needs:
             self.future = Gram.of(problem.future[:, :-1].T)
 
@@ -103,6 +116,8 @@ class RegressionMinors:
         if "leverage" in needs:
             intercept = jnp.sum(problem.future[:, -1] ** 2)
             found["leverage"] = intercept + subsets.trace(self.a, self.future)
+        if "scaled_log_det" in needs:
+            found["scaled_log_det"] = self.scaled_total + subsets.log_ratio(self.scaled, self.a)
         if "random_size" in needs:
             found["random_size"] = subsets.total(problem.random)
         if needs & _RIDGED:

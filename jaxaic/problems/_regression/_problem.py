@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -45,7 +45,22 @@ class Spectra(NamedTuple):
     whitened_total: Any  # tr(W⁻¹Y'Y)
 
 
-@jax.tree_util.register_dataclass
+class Rows(NamedTuple):
+    """The rows of positive weight in their own order, as `Regression.x` and `y` before rotation."""
+
+    x: np.ndarray
+    y: np.ndarray
+    root_weights: np.ndarray  # each row has been multiplied by its own
+
+
+class Aliases(NamedTuple):
+    """Terms of several columns that overlap. A rule holds for a mask that has all its `pattern`."""
+
+    patterns: Any  # bool[R, K]
+    repeats: Any  # bool[R, K], columns that then add nothing to those before them
+    idle: Any  # bool[R], whether a whole term then adds nothing to the others
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Regression:
     """A reduced regression: an immutable pytree, made by `jaxaic.regression`.
@@ -72,8 +87,11 @@ class Regression:
     future: Any
     random: Any
     spectra: Spectra
-    intercept: bool = field(metadata={"static": True})
-    labels: Hashable = field(default=None, metadata={"static": True})
+    intercept: bool
+    labels: Hashable = None
+    aliases: Aliases | None = None
+    # No part of the pytree, so that compiled code and stacks of problems stay free of n.
+    rows: Rows | None = None
 
     @property
     def p(self) -> int:
@@ -99,10 +117,30 @@ class Regression:
     def dtype(self) -> Any:
         return self.x.dtype
 
+    def spanning(self, masks: Any) -> Any:
+        """Boolean `masks[..., K]` less the columns that overlapping terms repeat.
+
+        A mask in which a whole term adds no rank stays as it is, and so is found dependent.
+        """
+        if self.aliases is None:
+            return masks
+        patterns, repeats, idle = self.aliases
+        holds = ~(~masks @ patterns.T)
+        return masks & ~((holds @ repeats) & ~(holds @ idle[:, None]))
+
     def __repr__(self) -> str:
         concrete = isinstance(self.n, np.ndarray) and self.n.ndim == 0
         rows = f"n={self.n:.0f}, " if concrete else ""
         return f"Regression({rows}columns={self.columns}, p={self.p})"
+
+
+_STATIC = ["intercept", "labels"]
+jax.tree_util.register_dataclass(
+    Regression,
+    data_fields=[f.name for f in fields(Regression) if f.name not in (*_STATIC, "rows")],
+    meta_fields=_STATIC,
+    drop_fields=["rows"],
+)
 
 
 def _fewer_rows(xp: Any, x: Any, y: Any) -> tuple[Any, Any]:
@@ -176,7 +214,10 @@ def _reduce(
     y_mean, y, y_scale, y_tolerance = standardise(y, rounding[1])
     units = y_scale / positive(xp, length(xp, xp.sum(y_scale**2)))
     # Rotations are kept out of traced data, whose derivatives must pass through x and y.
+    rows = None
     if xp is np:
+        counted = slice(None) if weights.all() else weights > 0
+        rows = Rows(x[counted], y[counted], root[counted, 0])
         x, y = _fewer_rows(np, x, y)
     y_core = _fewer_columns(y * units) if xp is np else y * units
     independent = independent_columns(x, x_tolerance)
@@ -207,6 +248,7 @@ def _reduce(
         random=random,
         spectra=factorise(xp, _spectra, x, y, y_core, units, independent, y_tolerance),
         intercept=intercept,
+        rows=rows,
     )
 
 
@@ -235,4 +277,5 @@ def reduce_regression(
     if is_traced(arrays):
         return _reduce_traced(arrays, intercept, rounding)
     arrays = jax.tree.map(lambda array: np.asarray(array, float), arrays)
-    return frozen(_reduce(np, arrays, intercept, rounding))
+    problem = _reduce(np, arrays, intercept, rounding)
+    return replace(frozen(problem), rows=problem.rows)

@@ -111,6 +111,14 @@ class RegressionResiduals:
         inverse = self._ridged[1]
         return self.problem.p - len(inverse) + inverse.ravel()[:: len(inverse) + 1].sum()
 
+    @property
+    def scaled_log_det(self) -> Array:
+        problem = self.problem
+        ridge = problem.p / (problem.n - 1)
+        scatter = self.fit.small_scatter(problem.y, jnp.ones(problem.p, problem.dtype))
+        ridged = jnp.eye(len(scatter), dtype=problem.dtype) + scatter / ridge
+        return problem.p * jnp.log(ridge) + invert(ridged, self.fit.symmetric)[0]
+
     @cached_property
     def full_trace(self) -> Array:
         trace = self._trace(self.full)

@@ -56,7 +56,7 @@ class RegressionStatistics:
         self._problem, self._source, self._ridge = problem, source, ridge
         self.n, self.p, self.K = problem.n, problem.p, problem.rank
         self.columns, self.intercept = problem.columns, problem.intercept
-        self.size = source.size
+        self.size, self.xp = source.size, jnp
         self.k = self.size + problem.intercept
         self.g = self.n - self.k - self.p - 1
 
@@ -141,6 +141,11 @@ class RegressionStatistics:
         ridge = candidate_ridge(self._problem, self.unexplained, self.size, self._ridge)
         growth = jnp.log(ridge * self.n * self.p**0.5)
         return self.n * (self.p * growth + self._source.ridge_log_det)
+
+    @property
+    def scaled_log_det(self) -> Array:
+        """log|V + λI| for responses that are scaled to length 1, with λ = p / (n - 1)."""
+        return self._source.scaled_log_det
 
     @property
     def ridge_inverse_trace(self) -> Array:

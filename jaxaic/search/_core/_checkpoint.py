@@ -29,7 +29,7 @@ State = dict[str, np.ndarray]
 def _options(job: Job, search: str) -> str:
     """A digest of all that must match exactly."""
     problem, criterion = job.problem, job.criterion
-    numbers = [float(leaf) for leaf in jax.tree.leaves(criterion)]
+    numbers = [np.asarray(leaf, float).tolist() for leaf in jax.tree.leaves(criterion)]
     space = [None if part is None else np.asarray(part).tolist() for part in job.space]
     described = search, criterion.name, numbers, job.board.top, problem.kind, problem.p, space
     return hashlib.sha256(repr(described).encode()).hexdigest()

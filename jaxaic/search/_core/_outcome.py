@@ -40,6 +40,7 @@ class Outcome:
         gap: How far below the best score an unvisited candidate could lie, where that is known.
         totals: Present only if every candidate was scored; then the best of each size is proven.
         path: The moves of a greedy search.
+        each_size: Whether the best of each size is proven.
     """
 
     search: str
@@ -54,3 +55,4 @@ class Outcome:
     gap: float | None = None
     totals: Totals | None = None
     path: tuple[Step, ...] = ()
+    each_size: bool = False

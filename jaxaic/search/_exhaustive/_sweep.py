@@ -180,4 +180,4 @@ class Exhaustive(Search):
         if np.isfinite(sums.least):
             level = sums.least - 2 * math.log(sums.total)
             totals = Totals(level, job.space.columns(sums.importance / sums.total))
-        return job.outcome(self.name, proven=True, stopped=None, totals=totals)
+        return job.outcome(self.name, proven=True, stopped=None, totals=totals, each_size=True)

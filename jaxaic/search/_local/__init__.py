@@ -1,7 +1,7 @@
 """Searches that move from a candidate to its neighbours."""
 
 from jaxaic.search._local._knock_one_out import KnockOneOut
-from jaxaic.search._local._neighbours import Neighbours
+from jaxaic.search._local._neighbours import Neighbours, toggled_scores
 from jaxaic.search._local._nested import Nested
 from jaxaic.search._local._one_way import Backward, Forward
 from jaxaic.search._local._pure import Found, PureSearch
@@ -19,4 +19,5 @@ __all__ = [
     "Relaxed",
     "Stepwise",
     "descend",
+    "toggled_scores",
 ]

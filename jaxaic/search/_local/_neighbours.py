@@ -2,16 +2,17 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxaic._devices import lightly_optimised
+from jaxaic._devices import Team, lightly_optimised
 from jaxaic._scoring import Scorer
 from jaxaic.criteria import Criterion
 from jaxaic.linalg import precise
 from jaxaic.problems import Problem
-from jaxaic.search._core import Job, Step, ranking, tied_with
+from jaxaic.search._core import Clock, Job, Space, Step, ranking, tied_with
 from jaxaic.search._local._moves import movable, moved, quick_additions, quick_removals
 
 _MASK_ENTRIES = 2**23
@@ -122,3 +123,18 @@ def best_of(points: list[Point]) -> Point:
     """The first of the points in the leaderboard's order."""
     masks, scores = np.array([p.terms for p in points]), np.array([p.score for p in points])
     return points[ranking(masks, scores)[0]]
+
+
+def toggled_scores(
+    problem: Problem, criterion: Criterion, space: Space, terms: np.ndarray
+) -> np.ndarray:
+    """Scores `[T]` with each term added, with those that it needs, or dropped, with its dependants.
+
+    `include`, `exclude` and `max_size` play no part.
+    """
+    one = np.eye(len(terms), dtype=bool)
+    masks = np.where(
+        terms[:, None], terms & ~space.with_dependants(one), space.completed(terms | one)
+    )
+    with jax.enable_x64(True):
+        return Job(problem, criterion, space, 1, Team(), Clock(None, Team())).score(masks)

@@ -32,6 +32,7 @@ from jaxaic.search._core import Job
 _COVERED = {
     "regression": {
         "log_det": {"log_det"},
+        "scaled_log_det": {"scaled_log_det"},
         "trace": {"trace"},
         "whitened_trace": {"whitened_trace"},
         "ridge_whitened_trace": {"ridge_whitened_trace"},
@@ -72,6 +73,11 @@ def _regression_form(problem: Regression, name: str, ridge: Any) -> LeastSquares
     y = problem.y_core
     if name == "log_det":
         return LeastSquares(problem.x, problem.y, problem.x_tolerance, problem.y_tolerance, True)
+    if name == "scaled_log_det":
+        root = np.sqrt(problem.p / (problem.n - 1))
+        y = np.vstack([problem.y, root * np.eye(problem.p)])
+        x = np.pad(problem.x, ((0, problem.p), (0, 0)))
+        return LeastSquares(x, y, problem.x_tolerance, problem.y_tolerance, True)
     if name == "whitened_trace":
         y = problem.y @ np.linalg.inv(np.linalg.qr(_residuals(problem, problem.y), mode="r"))
     elif name == "ridge_whitened_trace":
@@ -121,7 +127,9 @@ def _least_ridge_log_det(problem: Regression, ridge: Any, trace: Array, size: Ar
 
 def _least_score(name: str, shared: Any, size: Array, level: Array) -> Array:
     criterion, problem, constants = shared
-    values = {name: level if name == "log_det" else jnp.exp(level)}
+    values = {
+        name: level if name.endswith("log_det") and name != "ridge_log_det" else jnp.exp(level)
+    }
     if name == "distance":
         values[name] = jnp.maximum(values[name] - 1 / problem.w, 0)
     elif name == "ridge_log_det":
@@ -176,7 +184,9 @@ class Bound:
         self._shared = job.host.place((criterion, problem, constants))
         self.sizes = np.arange(len(columns) + 1.0)
         # No level is above the null model's, and none that is not an exact fit is far below it.
-        self._highest = 1 + (0 if self.form.determinant else np.log(np.sum(self.form.y**2)))
+        self._highest = (
+            1 + np.log(np.sum(self.form.y**2, axis=0 if self.form.determinant else None)).sum()
+        )
         self._lowest = self._highest - 160 * (problem.p if self.form.determinant else 1)
 
     def _run(self, low: Any, threshold: float) -> tuple[np.ndarray, np.ndarray]:
