@@ -80,3 +80,4 @@ def account(result: "Result") -> Iterator[str]:
         )
     else:
         yield f"Weights sum to 1 over {weighed_models(result)}."
+    yield from result._notes

@@ -62,6 +62,7 @@ class Result(Shown, Estimates):
     _space: Space
     _outcome: Outcome
     _automatic: frozenset[str]  # those of "criterion", "search" and "max_size" that select chose
+    _notes: tuple[str, ...] = ()  # sentences that end the account
 
     @property
     def selected(self) -> tuple[Hashable, ...]:

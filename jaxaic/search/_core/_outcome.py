@@ -41,6 +41,7 @@ class Outcome:
         totals: Present only if every candidate was scored; then the best of each size is proven.
         path: The moves of a greedy search.
         each_size: Whether the best of each size is proven.
+        proof_seconds: Roughly how long a proof might take, if `search="auto"` gave one up.
     """
 
     search: str
@@ -56,3 +57,4 @@ class Outcome:
     totals: Totals | None = None
     path: tuple[Step, ...] = ()
     each_size: bool = False
+    proof_seconds: float | None = None
