@@ -1,7 +1,8 @@
 """Model selection by information criteria for many responses, in JAX."""
 
-from jaxaic import criteria, search, simulation
+from jaxaic import _pickles, criteria, search, simulation
 from jaxaic._inputs import lag_matrix, mean_vector, polynomial_basis, regression, two_sample
+from jaxaic._pickles import restore_pickled as restore_pickled
 from jaxaic._results import Result
 from jaxaic._selection import select, stability
 from jaxaic.criteria import Criterion, Score
@@ -23,3 +24,5 @@ __all__ = [
     "stability",
     "two_sample",
 ]
+
+_pickles.install()

@@ -1,0 +1,232 @@
+"""Pickles from release 0.1.0 open, and new ones hold a version and stable names only."""
+
+import copy
+import functools
+import io
+import pickle
+import pickletools
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import jaxaic as ja
+from jaxaic import _pickles
+from tests._results.making import all_masks
+from tests.pickled import DOSE, FORMULA, FRAME, ROWS, SAMPLE, SITE, X, Y, everything
+from tests.reference import mean_score, regression_score
+
+FILES = sorted(Path(__file__).with_name("pickles").glob("*.pickle"))
+STABLE = {"jaxaic restore_pickled", "jaxaic.sklearn SubsetRegressor"}
+STABLE |= {"jaxaic.sklearn SubsetSelector"}
+
+# The estimators were pickled under an older scikit-learn, which says so.
+pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+
+
+@functools.cache
+def released():
+    return {path.stem: pickle.loads(path.read_bytes()) for path in FILES}
+
+
+def again(value):
+    return pickle.loads(pickle.dumps(value))
+
+
+@pytest.fixture(params=["as released", "pickled again"])
+def saved(request):
+    return released() if request.param == "as released" else again(released())
+
+
+def our_names(value):
+    """All that a pickle imports from the package."""
+    stream = pickle.dumps(value, protocol=3)  # the last to give a module and a name together
+    names = {text for code, text, _ in pickletools.genops(stream) if code.name == "GLOBAL"}
+    return {name for name in names if name.startswith("jaxaic")}
+
+
+def fitted(design, mask):
+    design = np.column_stack([np.ones(ROWS), design[:, mask]])
+    return design @ np.linalg.lstsq(design, Y)[0]
+
+
+def run(code, *arguments):
+    done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+class Doubled(ja.Criterion):
+    def __str__(self):
+        return "doubled"
+
+
+def heavy(s):
+    return s.n * s.L + 4 * s.k * s.p
+
+
+def test_a_result_from_arrays(saved):
+    result = saved["arrays"]
+    best = sorted(regression_score("bic", X, Y, mask) for mask in all_masks(3))[:3]
+    assert_allclose(result.scores, best)
+    assert_allclose(ja.criteria.bic(result.problem, result.masks), best)
+    assert_allclose(result.predict(X), fitted(X, result.masks[0]))
+    for model in *result.models, *result.best_by_size:
+        assert_allclose(model.predict(X), fitted(X, model.mask))
+    assert "Criterion: bic. Search: exhaustive." in str(result)
+
+
+def test_a_result_from_a_formula(saved):
+    result = saved["formula"]
+    design = np.column_stack([X[:, 0], DOSE == 1, DOSE == 2, SITE])
+    assert_allclose(result.scores, [regression_score("bic", design, Y, m) for m in result.masks])
+    assert any({"scale(x0)", "C(dose)"} <= set(model.terms) for model in result.models)
+    # Two rows have neither the mean nor all the levels that the transforms learnt.
+    for model in result.models:
+        assert_allclose(model.predict(FRAME[:2]), fitted(design, model.mask)[:2])
+
+
+def test_a_result_for_means(saved):
+    result = saved["means"]
+    assert_allclose(result.scores, [mean_score("aic", [SAMPLE], mask) for mask in result.masks])
+    basis, precision = np.eye(3)[:, result.masks[0]], np.linalg.inv(np.cov(SAMPLE.T))
+    values = np.linalg.solve(basis.T @ precision @ basis, basis.T @ precision @ SAMPLE.mean(0))
+    assert_allclose(result.mean, basis @ values)
+
+
+def test_problems(saved):
+    masks = all_masks(3)
+    expected = [regression_score("bic", X, Y, mask) for mask in masks]
+    assert_allclose(ja.criteria.bic(saved["problem"], masks), expected)
+    result = ja.select(saved["problems"]["factors"], "bic", "exhaustive", include=["x0", "site"])
+    assert_allclose(result.predict(FRAME[:2]), fitted(np.c_[X[:, 0], SITE], [True, True])[:2])
+
+
+def test_the_estimators(saved):
+    best = min(all_masks(3), key=lambda mask: regression_score("bic", X, Y, mask))
+    assert_allclose(saved["regressor"].predict(X), fitted(X, best))
+    assert_array_equal(saved["selector"].transform(X), X[:, best])
+    assert_array_equal(copy.copy(saved["selector"]).fit(X, Y).support_, best)
+
+
+def test_the_parts_of_a_result(saved):
+    parts, result = saved["parts"], saved["arrays"]
+    weights = result.weights / result.weights.sum()
+    average = sum(w * fitted(X, mask) for w, mask in zip(weights, result.masks, strict=True))
+    assert_allclose(parts["average"].predict(X), average)
+    assert_allclose(parts["model"].predict(X), fitted(X, result.masks[1]))
+    assert str(parts["table"]) == str(result.average().coefficient_table())
+    assert str(parts["set"]) == str(result.confidence_set(0.5))
+    assert parts["path"] == parts["greedy"].path != ()
+
+
+def test_criteria_get_their_own_formulas_back(saved):
+    criteria = dict(saved["options"]["criteria"])
+    made = {"gic(3)": ja.criteria.gic(3), "ebic(0.5)": ja.criteria.ebic(0.5)}
+    made["ridge"] = ja.criteria.ridge_cp.with_ridge(2.0)
+    for name, criterion in criteria.items():
+        current = made.get(name) or getattr(ja.criteria, name)
+        assert jax.tree.flatten(criterion) == jax.tree.flatten(current)
+
+
+def test_searches_and_studies(saved):
+    searches, studies = saved["options"]["searches"], saved["studies"]
+    assert searches["patient"] == ja.search.Forward(2)
+    assert searches["branch_and_bound"] == ja.search.branch_and_bound
+    assert (searches["restarts"].key, searches["restarts"].steps) == (3, 0)
+    assert "4 subsamples" in str(studies["stability"])
+    assert "4 replicates" in str(studies["simulation"])
+    assert studies["simulation"]["aic"].frequency.sum() == 1
+    assert_allclose(studies["designs"][1].x, ja.simulation.designs.yamamura(p=2, n=9).x)
+
+
+@pytest.mark.parametrize(
+    ("loader", "new"), [("pickle", False), ("joblib", False), ("pickle", True), ("joblib", True)]
+)
+def test_a_process_that_has_imported_nothing(loader, new, tmp_path):
+    path = FILES[0].with_name("formula.pickle")
+    if new:
+        path = tmp_path / "new"
+        with path.open("wb") as file:
+            sys.modules[loader].dump(released()["formula"], file)
+    code = f"import sys, {loader}; print({loader}.load(open(sys.argv[1], 'rb')))"
+    assert run(code, path) == f"{released()['formula']}\n"
+
+
+def test_every_moved_name_leads_to_its_definition():
+    for old, names in _pickles._MOVED.items():
+        for name in (name.partition(".")[2] for name in names.split()):
+            assert pickle.loads(f"cjaxaic.{old}\n{name}\n.".encode()).__name__ == name
+
+
+def test_no_private_path_leaks():
+    fresh = everything()
+    # A bare function is stored by its path, whoever wrote it.
+    criteria = fresh["options"]["criteria"]
+    fresh["options"]["criteria"] = [c for c in criteria.values() if isinstance(c, ja.Criterion)]
+    assert our_names(fresh) == STABLE
+    stream = io.BytesIO()
+    joblib.dump(fresh, stream)
+    assert b"jaxaic._" not in stream.getvalue()
+    assert str(again(fresh)["arrays"]) == str(fresh["arrays"])
+
+
+def test_a_newer_pickle_is_refused(monkeypatch):
+    stream = pickle.dumps(ja.search.forward, protocol=0)
+    with pytest.raises(pickle.UnpicklingError, match=r"'search\.Sideways'.*upgrade jaxaic"):
+        pickle.loads(stream.replace(b"Forward", b"Sideways"))
+    with monkeypatch.context() as patch:
+        patch.setattr(_pickles, "VERSION", _pickles.VERSION + 1)
+        stream = pickle.dumps(released()["arrays"])
+    with pytest.raises(pickle.UnpicklingError, match="written by a newer jaxaic"):
+        pickle.loads(stream)
+
+
+def test_a_class_is_found_after_a_move_to_another_part():
+    stream = pickle.dumps(ja.search.Forward(2), protocol=0)
+    assert b"search.Forward" in stream
+    assert pickle.loads(stream.replace(b"search.", b"walks.")) == ja.search.Forward(2)
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, again])
+def test_copies_and_the_users_own_code(duplicate):
+    for criterion in ja.criteria.aic, ja.Criterion(heavy), Doubled(ja.criteria.aic.regression):
+        twin = duplicate(criterion)
+        assert (type(twin), vars(twin)) == (type(criterion), vars(criterion))
+    problem = ja.regression(FORMULA, FRAME)
+    twin = duplicate(problem)
+    assert jax.tree.structure(twin) == jax.tree.structure(problem)
+    assert_array_equal(twin.x, problem.x)
+    assert (twin.x is problem.x) == (duplicate is copy.copy)
+
+
+def test_a_loaded_criterion_compiles_nothing_anew(compilations):
+    score = jax.jit(lambda criterion, problem: criterion(problem, np.ones(3, bool)))
+    problem = ja.regression(X, Y)
+    score(ja.criteria.bic, problem)
+    compilations.clear()
+    loaded = score(*again((ja.criteria.bic, problem)))
+    assert compilations == []
+    assert_allclose(loaded, regression_score("bic", X, Y, np.ones(3, bool)))
+
+
+def test_optional_packages_are_needed_only_by_pickles_that_use_them(tmp_path):
+    (tmp_path / "new").write_bytes(pickle.dumps(released()["formula"]))
+    code = """if True:
+        import pickle, sys
+        pickle.dumps(pickle.load(open(sys.argv[1], "rb")))
+        assert not {"formulaic", "sklearn"} & set(sys.modules)
+        sys.modules["formulaic"] = None
+        for path in sys.argv[2:]:
+            try:
+                pickle.load(open(path, "rb"))
+            except ImportError as error:
+                print(error)
+    """
+    arrays, formula = (FILES[0].with_name(f"{name}.pickle") for name in ("arrays", "formula"))
+    assert run(code, arrays, formula, tmp_path / "new").count("needs formulaic") == 2
