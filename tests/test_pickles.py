@@ -79,6 +79,10 @@ def test_a_result_from_arrays(saved):
     for model in *result.models, *result.best_by_size:
         assert_allclose(model.predict(X), fitted(X, model.mask))
     assert "Criterion: bic. Search: exhaustive." in str(result)
+    assert result.best_by_size_proven
+    assert result.add_gains == pytest.approx(
+        {1: best[0] - regression_score("bic", X, Y, [True] * 3)}
+    )
 
 
 def test_a_result_from_a_formula(saved):
@@ -123,6 +127,7 @@ def test_the_parts_of_a_result(saved):
     assert str(parts["table"]) == str(result.average().coefficient_table())
     assert str(parts["set"]) == str(result.confidence_set(0.5))
     assert parts["path"] == parts["greedy"].path != ()
+    assert not parts["greedy"].best_by_size_proven
 
 
 def test_criteria_get_their_own_formulas_back(saved):

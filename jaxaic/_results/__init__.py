@@ -1,6 +1,5 @@
 """What `select` returns: ranked models, their estimates, and how both are shown."""
 
-from jaxaic._results._account import weighed_models
 from jaxaic._results._coefficient_table import CoefficientTable
 from jaxaic._results._display import counted, name_of
 from jaxaic._results._estimates import Average
@@ -21,5 +20,4 @@ __all__ = [
     "counted",
     "name_of",
     "terms_text",
-    "weighed_models",
 ]

@@ -19,6 +19,11 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     align: str
 
+    def without(self, column: str) -> "Table":
+        at = self.header.index(column)
+        header, *rows = ([*row[:at], *row[at + 1 :]] for row in (self.header, *self.rows))
+        return Table(header, rows, self.align[:at] + self.align[at + 1 :])
+
 
 Page = Sequence[str | Table]
 
@@ -61,7 +66,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def _wrapped(text: str, width: int) -> list[str]:
-    return textwrap.wrap(text, width, break_on_hyphens=False) or [""]
+    return textwrap.wrap(text, max(width, 1), break_on_hyphens=False) or [""]
 
 
 def _table_text(table: Table) -> str:

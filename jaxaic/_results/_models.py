@@ -1,6 +1,7 @@
 """One model, and tables of them."""
 
-from collections.abc import Hashable, Sequence
+import reprlib
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, overload
@@ -17,6 +18,8 @@ from jaxaic.problems import Means, Problem
 
 _NO_TERMS = "(none)"
 _CELL = 88
+# Counts this large come from the number of responses, and bury how the models differ.
+_MOST_PARAMETERS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,9 +46,11 @@ class Model(Estimates):
     def parameters(self) -> int:
         """The number of coefficients, intercepts and covariance parameters, as R counts `df`.
 
-        The covariance has p(p+1)/2, but 1 under `spherical` and p under `diagonal`.
+        The covariance has p(p+1)/2, but 1 under `spherical` and p under `diagonal`. Columns
+        that overlapping factors repeat count once.
         """
-        problem, size, p = self.problem, int(self.mask.sum()), self.problem.p
+        problem, p = self.problem, self.problem.p
+        size = int(problem.spanning(self.mask).sum())
         covariance = {"spherical": 1, "diagonal": p}.get(self._criterion.name, p * (p + 1) // 2)
         if isinstance(problem, Means):
             return size + (problem.groups - 1) * p + covariance
@@ -76,8 +81,33 @@ def change_text(
     return f"[{row}] {listing(changes, room, ' ')}"
 
 
+def _positions(index: Any, count: int) -> np.ndarray:
+    """The position or positions among `count` models that integers or booleans stand for."""
+    wanted = np.asarray(index)
+    if wanted.dtype == bool and wanted.ndim == 1:
+        if len(wanted) != count:
+            raise IndexError(
+                f"A boolean index needs an entry for each of the {counted(count, 'model')}, and "
+                f"this has {len(wanted):,}."
+            )
+        return np.flatnonzero(wanted)
+    whole = wanted.dtype.kind in "iu" or isinstance(index, int) or wanted.shape == (0,)
+    if not whole or wanted.ndim > 1 or isinstance(index, tuple):
+        raise TypeError(
+            f"Models are indexed by a position, a slice, a list of positions or a boolean for each "
+            f"model, not by {reprlib.repr(index)}."
+        )
+    if (outside := (wanted < -count) | (wanted >= count)).any():
+        raise IndexError(f"Position {wanted[outside][0]} is outside the {counted(count, 'model')}.")
+    return wanted.astype(int)
+
+
 class Models(Shown, Sequence[Model]):
-    """A sequence of models that prints as a table. A slice of it is one too."""
+    """A sequence of models that prints as a table.
+
+    A slice, a list of positions or a boolean for each model gives another, as in
+    `result.models[result.deltas < 2]`.
+    """
 
     def __init__(self, models: Sequence[Model], growing: bool = False) -> None:
         self._models, self._growing = tuple(models), growing
@@ -85,14 +115,20 @@ class Models(Shown, Sequence[Model]):
     def __len__(self) -> int:
         return len(self._models)
 
+    def __iter__(self) -> Iterator[Model]:
+        return iter(self._models)
+
     @overload
     def __getitem__(self, at: int) -> Model: ...
     @overload
-    def __getitem__(self, at: slice) -> "Models": ...
-    def __getitem__(self, at: int | slice) -> "Model | Models":
-        return (
-            Models(self._models[at], self._growing) if isinstance(at, slice) else self._models[at]
-        )
+    def __getitem__(self, at: slice | list[int] | np.ndarray) -> "Models": ...
+    def __getitem__(self, at: Any) -> "Model | Models":
+        if isinstance(at, slice):
+            return Models(self._models[at], self._growing)
+        positions = _positions(at, len(self))
+        if not positions.ndim:
+            return self._models[int(positions)]
+        return Models([self._models[position] for position in positions], self._growing)
 
     def to_frame(self, library: str = "pandas") -> Any:
         """A "pandas" or "polars" frame of `terms`, `parameters`, `score`, `delta` and `weight`."""
@@ -123,6 +159,8 @@ class Models(Shown, Sequence[Model]):
                 ]
             )
         table = Table(["", "terms", "parameters", "score", "delta", "weight"], rows, "><>>>>")
+        if rows and min(model.parameters for model in self[:MOST_ROWS]) > _MOST_PARAMETERS:
+            table = table.without("parameters")
         if len(self) > len(rows):
             return [table, f"{counted(len(self), 'model')} in all: see to_frame()."]
         return [table]

@@ -8,19 +8,25 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from jaxaic._drawing import Changes, Ranking, overview
 from jaxaic._inputs import labels_of
-from jaxaic._results._account import account, weighed_models
-from jaxaic._results._display import WIDTH, Page, Shown, counted
+from jaxaic._results._account import account
+from jaxaic._results._display import WIDTH, Page, Shown, counted, name_of
 from jaxaic._results._estimates import Average, Estimates
 from jaxaic._results._fitting import Fit
 from jaxaic._results._models import ConfidenceSet, Model, Models, terms_text
 from jaxaic._results._weights import differences, shares
 from jaxaic.criteria import Criterion
 from jaxaic.problems import Problem
-from jaxaic.search import Outcome, Space
+from jaxaic.search import Outcome, Space, toggled_scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_EXACT_FIT = (
+    "Exact fit: a response, or a combination of responses, has no residual. The smallest exact "
+    "fits listed share all the weight."
+)
 
 
 class Move(NamedTuple):
@@ -67,7 +73,7 @@ class Result(Shown, Estimates):
     @property
     def selected(self) -> tuple[Hashable, ...]:
         """The best model's terms: names, or positions for plain arrays."""
-        return self._labels(np.flatnonzero(self._space.terms(self.masks[0])))
+        return self._labels(np.flatnonzero(self._chosen))
 
     @property
     def masks(self) -> np.ndarray:
@@ -111,11 +117,25 @@ class Result(Shown, Estimates):
     @property
     def term_importance(self) -> dict[Hashable, float]:
         """Each term's label and importance, the most important first."""
-        terms = len(self._space.include)
-        importance = np.zeros(terms)
-        np.maximum.at(importance, self._space.columns(np.arange(terms)), self.importance)
-        order = np.argsort(-importance, kind="stable")
-        return dict(zip(self._labels(order), importance[order].tolist(), strict=True))
+        return self._by_term(self._importance_of_terms)
+
+    @property
+    def drop_costs(self) -> dict[Hashable, float]:
+        """For each selected term, how much the score rises without it; the largest first.
+
+        Terms that need it go with it. Unlike weights, these stay informative with many responses.
+        An included term has a cost too, which may be negative.
+        """
+        return self._by_term(self._worth, self._chosen)
+
+    @property
+    def add_gains(self) -> dict[Hashable, float]:
+        """For each other term, how much the score falls with it; the largest first.
+
+        Terms that it needs come with it. A gain is negative if the score would rise, and `-inf`
+        if the larger model is invalid. `exclude` and `max_size` play no part.
+        """
+        return self._by_term(self._worth, ~self._chosen)
 
     @property
     def exact_fit(self) -> bool:
@@ -166,7 +186,7 @@ class Result(Shown, Estimates):
     def best_by_size(self) -> Models:
         """The best model that the search saw with each number of terms, smallest first.
 
-        Each is certain to be the best of its size only after a finished exhaustive search.
+        Each is certain to be the best of its size only if `best_by_size_proven`.
         """
         masks, scores = self._outcome.size_masks, self._outcome.size_scores
         if self.exact_fit:
@@ -175,6 +195,14 @@ class Result(Shown, Estimates):
         else:
             relative = np.exp((self.scores.min() - scores) / 2)
         return Models(self._models(masks, scores, relative * self.weights.max()), growing=True)
+
+    @property
+    def best_by_size_proven(self) -> bool:
+        """True only when no allowed candidate can beat the one of its size in `best_by_size`.
+
+        A finished exhaustive search proves that, and so does `select(..., each_size=True)`.
+        """
+        return self._outcome.sizes_proven
 
     @property
     def path(self) -> tuple[Move, ...]:
@@ -192,7 +220,7 @@ class Result(Shown, Estimates):
         """The fewest listed models whose weights sum to `level`. It warns if there are too few."""
         if not 0 < level <= 1:
             raise ValueError(f"level must be above 0 and at most 1, such as 0.95, not {level}.")
-        found = ConfidenceSet(self.models, level, weighed_models(self))
+        found = ConfidenceSet(self.models, level, self._weighed)
         if not found.reached:
             warnings.warn(found._verdict(), stacklevel=2)
         return found
@@ -203,9 +231,65 @@ class Result(Shown, Estimates):
 
     def plot(self) -> "Figure":
         """Draw `jaxaic.plot.overview` of this result."""
-        from jaxaic.plot import overview
+        return overview(self._ranking(), self._changes)
 
-        return overview(self)
+    @property
+    def _chosen(self) -> np.ndarray:
+        return self._space.terms(self.masks[0])
+
+    @property
+    def _weighed(self) -> str:
+        if self.weights_over == "all":
+            return "all allowed candidates"
+        return f"the {counted(len(self.scores), 'listed model')} only"
+
+    @property
+    def _importance_of_terms(self) -> np.ndarray:
+        terms = len(self._space.include)
+        importance = np.zeros(terms)
+        np.maximum.at(importance, self._space.columns(np.arange(terms)), self.importance)
+        return importance
+
+    @cached_property
+    def _worth(self) -> np.ndarray:
+        """float[T]: the selected model's score without each term, less its score with it."""
+        chosen, score = self._chosen, self.scores[0]
+        if not len(chosen):
+            return np.zeros(0)
+        toggled = toggled_scores(self.problem, self._criterion, self._space, chosen)
+        return differences(np.where(chosen, toggled, score), np.where(chosen, score, toggled))
+
+    def _by_term(self, values: np.ndarray, wanted: Any = True) -> dict[Hashable, float]:
+        """The labels and values of the `wanted` terms, the largest first."""
+        order = np.argsort(-values, kind="stable")
+        order = order[np.broadcast_to(wanted, values.shape)[order]]
+        return dict(zip(self._labels(order), values[order].tolist(), strict=True))
+
+    def _ranking(self) -> Ranking:
+        importance, terms = self._importance_of_terms, self._space.terms
+        order = np.argsort(-importance, kind="stable")
+        return Ranking(
+            names=[name_of(label) for label in self._labels(order)],
+            importance=importance[order],
+            models=terms(self.masks)[:, order],
+            weights=self.weights,
+            weighed=self._weighed,
+            criterion=self.criterion,
+            score=self.scores[0],
+            sizes=terms(self._outcome.size_masks).sum(axis=1),
+            size_scores=self._outcome.size_scores,
+            sizes_proven=self.best_by_size_proven,
+        )
+
+    def _changes(self) -> Changes:
+        space = self._space
+        names = [
+            name_of(label) + " (included)" * bool(always) + " (excluded)" * bool(never)
+            for label, always, never in zip(
+                labels_of(self.problem).terms, space.include, space.exclude, strict=True
+            )
+        ]
+        return Changes(names, self._worth, self._chosen, self.criterion)
 
     @property
     def _fit(self) -> Fit:
@@ -224,4 +308,6 @@ class Result(Shown, Estimates):
     def _page(self) -> Page:
         selected, offered = self.selected, counted(len(self._space.include), "term")
         heading = f"Selected {len(selected)} of {offered}: {terms_text(selected, 6 * WIDTH)}"
-        return [heading, *self.models._page(), *account(self)]
+        how = account(self.problem, self._criterion, self._space, self._outcome, self._automatic)
+        weights = _EXACT_FIT if self.exact_fit else f"Weights sum to 1 over {self._weighed}."
+        return [heading, *self.models._page(), *how, weights, *self._notes]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxaic._inputs import labels_of
-from jaxaic._results import Result
 from jaxaic._results._display import Page, Shown, Table, counted, name_of
 from jaxaic._results._models import terms_text
+from jaxaic._results._result import Result
 
 _MOST_TERMS, _MOST_MODELS = 20, 5
 

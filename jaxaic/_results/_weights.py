@@ -3,7 +3,7 @@
 import numpy as np
 
 
-def differences(scores: np.ndarray, best: float) -> np.ndarray:
+def differences(scores: np.ndarray, best: float | np.ndarray) -> np.ndarray:
     """`scores - best`, where one exact fit is as good as another."""
     return np.subtract(scores, best, out=np.zeros(np.shape(scores)), where=scores != best)
 

@@ -6,7 +6,7 @@ the axes.
 
 from jaxaic.plot._frequencies import frequencies
 from jaxaic.plot._risk import score_against_risk
-from jaxaic.plot._selection import importance, inclusion_map, overview, score_by_size
+from jaxaic.plot._selection import importance, inclusion_map, overview, score_by_size, score_changes
 
 __all__ = [
     "frequencies",
@@ -15,4 +15,5 @@ __all__ = [
     "overview",
     "score_against_risk",
     "score_by_size",
+    "score_changes",
 ]

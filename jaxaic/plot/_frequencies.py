@@ -5,17 +5,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from jaxaic._drawing import MOST_ROWS, share_bars, share_grid, unshown
 from jaxaic._results import Stability, change_text, name_of, terms_text
-from jaxaic.plot._canvas import (
-    LITERAL,
-    MOST_ROWS,
-    axes_for,
-    check_count,
-    check_type,
-    label_rows,
-    title,
-    unshown,
-)
+from jaxaic.plot._checks import check_count, check_type
 from jaxaic.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -66,15 +58,10 @@ def _bars(study: Stability, by: str, most: int, ax: "Axes | None") -> "Axes":
         shares = dict(zip(study.models, study.frequency, strict=True))
         selected = {study.result.selected}
     shown = list(shares)[:most]
-    names = _names(shown, by)
-    ax = axes_for(ax, names)
-    for row, label in enumerate(shown):
-        ax.barh(row, shares[label], color="C0" if label in selected else "0.7")
-    label_rows(ax, names)
-    ax.set_xlim(0, 1)
-    ax.set_xlabel(f"share of {study.resamples:,} resamples")
-    title(ax, f"How often chosen (blue: the choice on all rows){unshown(len(shares) - most, by)}")
-    return ax
+    names = zip(_names(shown, by), shown, strict=True)
+    bars = [(name, shares[label], label in selected) for name, label in names]
+    heading = f"How often chosen (blue: the choice on all rows){unshown(len(shares) - most, by)}"
+    return share_bars(bars, heading, f"share of {study.resamples:,} resamples", ax)
 
 
 def _grid(study: Simulation, by: str, most: int, ax: "Axes | None") -> "Axes":
@@ -82,18 +69,8 @@ def _grid(study: Simulation, by: str, most: int, ax: "Axes | None") -> "Axes":
         (study.columns, study.inclusion) if by == "term" else (study.models, study.frequency)
     )
     shown = np.sort(np.argsort(-shares.max(axis=0), kind="stable")[:most]).tolist()
-    names, shares = _names([labels[at] for at in shown], by), shares.T[shown]
-    ax = axes_for(ax, names)
-    if names:
-        edges = (np.arange(count + 1) - 0.5 for count in shares.shape[::-1])
-        ax.pcolormesh(*edges, shares, cmap="Blues", vmin=0, vmax=1, ec="white", lw=1)
-    for (row, column), share in np.ndenumerate(shares):
-        colour = "white" if share > 0.6 else "black"
-        ax.text(column, row, f"{share:.2f}", ha="center", va="center", color=colour, size="small")
-    label_rows(ax, names)
+    names = _names([labels[at] for at in shown], by)
     criteria = [name_of(name, 24) for name in study.criteria]
-    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(criteria) > 3 else {}
-    ax.set_xticks(range(len(criteria)), criteria, **slant, **LITERAL)
-    share_of = f"Share of {study.replicates:,} replicates that chose each {by}"
-    title(ax, share_of + unshown(len(labels) - most, by))
-    return ax
+    heading = f"Share of {study.replicates:,} replicates that chose each {by}"
+    heading += unshown(len(labels) - most, by)
+    return share_grid(shares.T[shown], names, criteria, heading, ax)

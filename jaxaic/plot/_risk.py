@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxaic._drawing import LITERAL, Curve, risk_by_criterion, risk_by_model
 from jaxaic._results import name_of, terms_text
-from jaxaic.plot._canvas import LITERAL, axes_for, check_type, legend, title
+from jaxaic.plot._checks import check_type
 from jaxaic.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -37,40 +38,21 @@ def score_against_risk(
         )
     names = [criteria] if isinstance(criteria, str) else list(criteria or study.criteria)
     figures = [study[name] for name in names]
-    ax = axes_for(ax)
+    scores = [
+        Curve(name_of(names[at]), one.score, one.se.score, f"C{at}")
+        for at, one in enumerate(figures)
+    ]
+    heading = f"Score against the risk of predicting {study.target}"
+    scale = f"mean of {study.replicates:,} replicates"
     if study.search:
-        _by_criterion(ax, names, figures)
-    else:
-        _by_model(ax, names, figures)
-        _label_models(ax, study)
-    ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set_ylabel(f"mean of {study.replicates:,} replicates")
-    title(ax, f"Score against the risk of predicting {study.target}")
+        return risk_by_criterion(scores, [one.risk for one in figures], heading, scale, ax)
+    few = len(study.masks) <= _MOST_LABELS
+    ax = risk_by_model(scores, _distinct_risks(names, figures), few, heading, scale, ax)
+    _label_models(ax, study, few)
     return ax
 
 
-def _by_criterion(ax: "Axes", names: list[str], figures: list[Any]) -> None:
-    places = range(len(names))
-    scores, errors = [one.score for one in figures], [2 * one.se.score for one in figures]
-    score = ax.errorbar(places, scores, errors, fmt="o")
-    (risk,) = ax.plot(places, [one.risk for one in figures], "k_", markersize=20)
-    ax.set_xticks(places, map(name_of, names), rotation=30, ha="right", **LITERAL)
-    ax.set_xlim(-0.5, len(names) - 0.5)
-    legend(ax, [score, risk], ["score", "risk"])
-
-
-def _by_model(ax: "Axes", names: list[str], figures: list[Any]) -> None:
-    places = np.arange(len(figures[0].score))
-    marker = "o" if len(places) <= _MOST_LABELS else ""
-
-    def curve(values: np.ndarray, errors: np.ndarray, colour: str, style: str) -> Any:
-        ax.fill_between(places, values - 2 * errors, values + 2 * errors, fc=colour, alpha=0.15)
-        return ax.plot(places, values, style, color=colour, markersize=3)[0]
-
-    labels = [name_of(name) for name in names]
-    lines = [
-        curve(one.score, one.se.score, f"C{at}", f"-{marker}") for at, one in enumerate(figures)
-    ]
+def _distinct_risks(names: list[str], figures: list[Any]) -> list[Curve]:
     # Criteria that estimate the covariance alike have the same risk, which is drawn once.
     drawn: list[tuple[Any, list[int]]] = []
     for at, one in enumerate(figures):
@@ -81,16 +63,17 @@ def _by_model(ax: "Axes", names: list[str], figures: list[Any]) -> None:
             same[0].append(at)
         else:
             drawn.append((one, [at]))
-    for one, users in drawn:
-        alone = len(drawn) == 1
-        lines.append(curve(one.risk, one.se.risk, "black" if alone else f"C{users[0]}", "--"))
-        labels.append("risk" if alone else f"risk: {terms_text([names[at] for at in users], 30)}")
-    legend(ax, lines, labels)
+    if len(drawn) == 1:
+        return [Curve("risk", figures[0].risk, figures[0].se.risk, "black")]
+    labels = [f"risk: {terms_text([names[at] for at in users], 30)}" for _, users in drawn]
+    return [
+        Curve(label, one.risk, one.se.risk, f"C{users[0]}")
+        for label, (one, users) in zip(labels, drawn, strict=True)
+    ]
 
 
-def _label_models(ax: "Axes", study: Simulation) -> None:
+def _label_models(ax: "Axes", study: Simulation, few: bool) -> None:
     places, sizes = range(len(study.masks)), study.masks.sum(axis=1)
-    few = len(places) <= _MOST_LABELS
     if np.array_equal(study.masks, np.arange(study.masks.shape[1]) < sizes[:, None]):
         step = -(-len(places) // _MOST_LABELS)
         ax.set_xticks(places[::step], map(str, sizes[::step]))

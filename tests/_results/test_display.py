@@ -1,5 +1,6 @@
 """What a result prints, and shows in a notebook."""
 
+import dataclasses
 from xml.etree import ElementTree
 
 import numpy as np
@@ -101,3 +102,41 @@ def test_a_mean_with_a_ridge_says_why_it_has_no_standard_errors():
     result = listed(ja.mean_vector(sample()[0]), np.eye(5), criterion=ja.criteria.ridge_identity)
     assert "estimated with a ridge" in prose(result.coefficient_table())
     assert result.coefficient_table().to_frame()["optimistic_std_error"].isna().all()
+
+
+def test_the_printout_says_whether_each_size_is_proven():
+    def ending(**outcome):
+        return listed(ja.regression(*sample()), np.eye(5), **outcome)
+
+    for result, proven in [
+        (exhaustive(*sample()), True),
+        (ending(proven=True, each_size=True), True),
+        (ending(proven=True), False),
+        (ending(each_size=True, stopped="time_limit"), False),
+    ]:
+        assert result.best_by_size_proven is proven
+        assert ("each size is proven" in prose(result)) is proven
+    assert "each_size=True proves them" in prose(ending(proven=True))
+
+
+@pytest.mark.parametrize(
+    ("seconds", "words"),
+    [
+        (0.2, "about 1 second."),
+        (23.4, "about 20 seconds"),
+        (55, "about 1 minute."),
+        (430, "about 7 minutes"),
+        (11000, "about 3 hours"),
+        (1e7, "far too long"),
+        (np.inf, "far too long"),
+    ],
+)
+def test_the_printout_says_what_a_proof_would_take(seconds, words):
+    text = prose(listed(ja.regression(*sample()), np.eye(5), proof_seconds=seconds))
+    assert f"A proof might take {words}" in text
+    assert 'search="branch_and_bound"' in text
+
+
+def test_notes_end_the_printout():
+    result = dataclasses.replace(exhaustive(*sample()), _notes=("One.", "Two."))
+    assert str(result).splitlines()[-2:] == ["One.", "Two."]

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxaic as ja
 from jaxaic import plot
+from jaxaic.search import Space
 from tests._results.making import crowded, exhaustive, listed, sample
 
 # As mathematics, the first would stop the drawing with an error.
@@ -82,3 +83,28 @@ def test_without_matplotlib_the_error_gives_the_install_command(result, monkeypa
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
         result.plot()
+
+
+def test_score_by_size_says_whether_it_is_proven(result):
+    assert "proven" in plot.score_by_size(result).get_title()
+    assert "proven" not in plot.score_by_size(crowded()).get_title()
+
+
+def test_score_changes(result):
+    ax = plot.score_changes(result)
+    expected = result.drop_costs | result.add_gains
+    assert rows_of(ax) == list(expected)
+    assert_allclose([bar.get_width() for bar in ax.patches], list(expected.values()))
+    ax.figure.draw_without_rendering()
+
+
+def test_score_changes_marks_the_constraints(result):
+    space = Space(np.arange(5) == 0, np.arange(5) == 4, 5)
+    rows = rows_of(plot.score_changes(listed(result.problem, [1, 0, 0, 0, 0], space=space)))
+    assert {f"{NAMES[0]} (included)", "_hidden", "plain (excluded)"} <= set(rows)
+
+
+def test_the_overview_replaces_weights_that_say_nothing(result):
+    sure = listed(result.problem, np.eye(5)[:2], [0, 400])
+    assert "Cost of dropping" in plot.overview(sure).axes[2].get_title()
+    assert "Importance" in plot.overview(result).axes[2].get_title()

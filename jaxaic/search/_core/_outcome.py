@@ -58,3 +58,8 @@ class Outcome:
     path: tuple[Step, ...] = ()
     each_size: bool = False
     proof_seconds: float | None = None
+
+    @property
+    def sizes_proven(self) -> bool:
+        """Whether `size_masks` are certain to be the best of their sizes."""
+        return bool(self.proven and self.each_size) or self.totals is not None

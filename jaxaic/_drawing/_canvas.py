@@ -1,11 +1,9 @@
 """What the pictures share: figures sized to their rows, and names that stay text."""
 
 from collections.abc import Sequence
-from types import UnionType
 from typing import TYPE_CHECKING, Any
 
 from jaxaic._extras import require
-from jaxaic._results import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,14 +54,4 @@ def legend(ax: "Axes", handles: Sequence[Any], names: Sequence[str]) -> None:
 
 def unshown(count: int, noun: str) -> str:
     """The end of a title, if rows were left out."""
-    return f"\n({counted(count, noun)} not shown)" if count > 0 else ""
-
-
-def check_count(most: int) -> None:
-    if most < 1:
-        raise ValueError(f"most must be at least 1, not {most}.")
-
-
-def check_type(value: Any, expected: type | UnionType, source: str) -> None:
-    if not isinstance(value, expected):
-        raise TypeError(f"Expected what {source} returns, not {type(value).__name__}.")
+    return f"\n({count:,} {noun}{'s' * (count > 1)} not shown)" if count > 0 else ""
