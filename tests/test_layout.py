@@ -1,0 +1,61 @@
+"""The rules of layout that import-linter, configured in pyproject.toml, cannot state."""
+
+import ast
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+PACKAGE, TESTS = ROOT / "jaxaic", ROOT / "tests"
+MOST_FILES = 16
+
+
+def folders(top):
+    return {path.parent.relative_to(top) for path in top.rglob("*.py")}
+
+
+def dotted(folder):
+    return ".".join(("jaxaic", *folder.parts))
+
+
+def imported(source):
+    """The modules whose own names a file imports."""
+    for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            above = source.parents[node.level - 1].relative_to(ROOT).parts if node.level else ()
+            module = ".".join(filter(None, (*above, node.module)))
+            folder = ROOT.joinpath(*module.split("."))
+            modules = {path.stem for path in folder.glob("*")}
+            if any(alias.name not in modules for alias in node.names):
+                yield module
+
+
+def test_no_folder_is_crowded():
+    for top in PACKAGE, TESTS:
+        counts = {top / folder: len(list((top / folder).glob("*.py"))) for folder in folders(top)}
+        assert {folder: count for folder, count in counts.items() if count > MOST_FILES} == {}
+
+
+def test_the_tests_have_the_folders_of_the_package():
+    assert folders(TESTS) == folders(PACKAGE)
+
+
+def test_every_folder_has_its_files_protected():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    contracts = settings["tool"]["importlinter"]["contracts"]
+    protected = {name for contract in contracts for name in contract.get("protected_modules", ())}
+    assert protected == {f"{dotted(folder)}.*" for folder in folders(PACKAGE) if folder.parts}
+
+
+def test_no_file_imports_a_package_that_imports_it():
+    """This circle is not between siblings, so import-linter misses it."""
+    circles = []
+    for source in PACKAGE.rglob("*.py"):
+        place = source.relative_to(PACKAGE)
+        # `import jaxaic` loads none of the programs, and nothing loads a `__main__`.
+        is_program = place.parts[0] in ("studies", "plot", "sklearn.py")
+        above = {dotted(folder) for folder in place.parents if folder.parts or not is_program}
+        if source.stem != "__main__":
+            circles += [(str(place), module) for module in imported(source) if module in above]
+    assert circles == []
