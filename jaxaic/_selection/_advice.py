@@ -1,5 +1,6 @@
 """Choosing a criterion, and explaining why one cannot work on a problem."""
 
+import warnings
 from typing import Any
 
 import jax
@@ -9,9 +10,10 @@ from jaxaic import criteria
 from jaxaic._inputs import labels_of
 from jaxaic._scoring import needs_of, score_source, unlabelled
 from jaxaic._selection._constraints import named
-from jaxaic.criteria import Criterion
+from jaxaic.criteria import Criterion, as_calibrator, as_criterion, calibration_of
 from jaxaic.linalg import precise
 from jaxaic.problems import FAMILIES, Means, Problem, Regression
+from jaxaic.search import Space
 
 _AMPLE_RESIDUAL_ROWS, _FEWEST_RESIDUAL_ROWS = 5, 3
 _FULL_INVERSE = {"whitened_trace", "whitened_scatter", "whitened_shift"}
@@ -42,6 +44,11 @@ def statistics_read(criterion: Criterion, problem: Problem) -> frozenset[str]:
 def _regression_obstacle(criterion: Criterion, problem: Regression) -> str | None:
     read = statistics_read(criterion, problem)
     n, p, rank = int(problem.n), problem.p, int(problem.rank)
+    if (made := calibration_of(criterion)) and (made.rows, made.responses) != (n, p):
+        return (
+            f"its penalty was set for n = {made.rows} rows and p = {made.responses}, and this "
+            f"problem has n = {n} and p = {p}. The name 'calibrated' sets it afresh"
+        )
     constant = problem.y_scale == 0
     names = named(labels_of(problem).responses, constant) if constant.any() else ""
     inverts = bool(read & (_FULL_INVERSE | {"log_det"}))
@@ -75,7 +82,9 @@ def _regression_obstacle(criterion: Criterion, problem: Regression) -> str | Non
 
 
 def _means_obstacle(criterion: Criterion, problem: Means) -> str | None:
-    if criterion._ridge_for(problem) is not None:
+    if criterion._ridge_for(problem) is not None or statistics_read(criterion, problem) == {
+        "evidence"
+    }:
         return None
     n, p = int(problem.n), problem.p
     if n < p:
@@ -120,16 +129,46 @@ def _preferences(problem: Problem) -> list[Criterion]:
     return preferred
 
 
-def automatic_criterion(problem: Problem) -> Criterion:
+def _closed_form_choice(problem: Problem) -> Criterion:
     """The first of the preferred criteria that works on this problem."""
     working = (option for option in _preferences(problem) if obstacle(option, problem) is None)
     return next(working, criteria.ridge_identity)
 
 
+def _replacement(choice: Criterion, problem: Problem) -> str | None:
+    """The criterion to take where the penalty of `choice` is too heavy to find anything."""
+    if isinstance(problem, Means):
+        return "fdr" if choice is criteria.ridge_identity and problem.basis is None else None
+    return "calibrated" if choice.name in ("ebic", "ridge_identity") and problem.p > 1 else None
+
+
+def automatic_criterion(problem: Problem) -> str:
+    """The name of the criterion that "auto" stands for."""
+    choice = _closed_form_choice(problem)
+    replacement = _replacement(choice, problem)
+    if replacement == "calibrated" and problem.rows is None:  # type: ignore[union-attr]
+        warnings.warn(
+            f"This problem does not hold its rows, so select takes {choice.name}, which may miss "
+            f"real terms, in place of calibrated. Make the problem again with jaxaic.regression, "
+            f"outside any JAX transformation.",
+            stacklevel=3,
+        )
+        return choice.name
+    return replacement or choice.name
+
+
+def criterion_for(problem: Problem, wanted: Any, space: Space) -> Criterion:
+    """The criterion that `wanted` stands for, calibrated to this search if it asks to be."""
+    if (calibrate := as_calibrator(wanted)) is not None:
+        return calibrate(problem, include=space.include, exclude=space.exclude)
+    return as_criterion(wanted)
+
+
 def refusal(criterion: Criterion, problem: Problem, reason: str) -> ValueError:
     """An error that gives the reason and a criterion that works."""
-    other = automatic_criterion(problem)
-    if other.name == criterion.name:
-        other = criteria.ridge_identity
-    advice = "" if other.name == criterion.name else f" Use criterion={other.name!r}."
+    choice = _closed_form_choice(problem)
+    plain = "ridge_identity" if choice.name == criterion.name else choice.name
+    others = [name for name in (_replacement(choice, problem), plain) if name]
+    options = " or ".join(f"criterion={name!r}" for name in others if name != criterion.name)
+    advice = f" Use {options}." if options else ""
     return ValueError(f"{criterion} cannot choose a model here: {reason}.{advice}")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxaic._inputs import labels_of, listing, positions
+from jaxaic.criteria import Criterion, calibration_of
 from jaxaic.problems import Problem, Regression
 from jaxaic.search import Space
 
@@ -56,14 +57,26 @@ def space_of(
     )
 
 
-def default_size_limit(problem: Problem, space: Space, needs_determinant: bool) -> int | None:
-    """A limit for when the allowed predictors could fit the data exactly.
+def _most_terms(problem: Regression, space: Space, columns: int) -> int:
+    """No candidate within this many columns has more terms."""
+    # A term that overlaps others may add as little as one column.
+    widths = space.widths if problem.aliases is None else np.ones_like(space.widths)
+    room = columns - widths[space.include].sum()
+    return int(space.include.sum() + np.sum(np.sort(widths[space.free]).cumsum() <= room))
+
+
+def default_size_limit(
+    problem: Problem, criterion: Criterion, space: Space, needs_determinant: bool
+) -> int | None:
+    """The end of a calibrated range, or a limit for when the predictors could fit exactly.
 
     Beyond about n / log n columns, the best of very many explain noise faster than any penalty
     grows. A determinant also needs p residual rows, and is given half of the rest.
     """
     if not isinstance(problem, Regression):
         return None
+    if (made := calibration_of(criterion)) is not None:
+        return _most_terms(problem, space, made.most_columns)
     n, available = float(problem.n), space.columns(~space.exclude).sum()
     if problem.rank < n or available + problem.intercept < n:
         return None

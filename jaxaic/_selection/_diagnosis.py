@@ -5,11 +5,14 @@ import warnings
 import numpy as np
 
 from jaxaic._inputs import labels_of
-from jaxaic._selection._advice import refusal
+from jaxaic._selection._advice import refusal, statistics_read
 from jaxaic._selection._constraints import named
-from jaxaic.criteria import Criterion
+from jaxaic.criteria import Criterion, calibration_of
 from jaxaic.problems import Problem, Regression
 from jaxaic.search import Outcome, Space, columns_of, is_dependent
+
+_UNEVEN_SCALES = 100
+_IN_RESPONSE_UNITS = {"trace", "ridge_log_det", "ridge_inverse_trace", "ridge_whitened_trace"}
 
 
 def _warn(message: str) -> None:
@@ -37,6 +40,14 @@ def _dependent_columns(problem: Problem, varying: np.ndarray) -> np.ndarray:
     return involved
 
 
+def _aliased(problem: Problem) -> np.ndarray:
+    """The columns that overlapping terms repeat, which keeps no candidate out."""
+    if not isinstance(problem, Regression) or problem.aliases is None:
+        return np.zeros(problem.columns, bool)
+    overlaps = problem.aliases.patterns
+    return (overlaps & ~problem.spanning(overlaps)).any(axis=0)
+
+
 def screened(problem: Problem, space: Space) -> Space:
     """Warn of constant and dependent columns, and give the space without the constant ones."""
     labels = labels_of(problem)
@@ -55,20 +66,41 @@ def screened(problem: Problem, space: Space) -> Space:
             f"These included columns are {kind}, so no model can use them: "
             f"{named(labels.columns, forced)}. Take them out of include."
         )
-    if is_dependent(problem, space.columns(space.include)):
+    if is_dependent(problem, problem.spanning(space.columns(space.include))):
         raise ValueError(
             f"The included terms ({named(labels.terms, space.include)}) are linearly dependent, "
             f"so no model can hold them all. Take one out of include."
         )
     if useless.any():
         _warn(f"These columns are {kind} and are never chosen: {named(labels.columns, useless)}.")
-    involved = _dependent_columns(problem, scale > 0) & ~space.columns(space.exclude)
+    involved = _dependent_columns(problem, (scale > 0) & ~_aliased(problem))
+    involved &= ~space.columns(space.exclude)
     if involved.sum() > 1:
         _warn(
             f"These columns are linearly dependent: {named(labels.columns, involved)}. Candidates "
             f"that hold a whole dependence are left out."
         )
     return space._replace(exclude=space.with_dependants(space.exclude | space.terms(useless)))
+
+
+def check_scales(problem: Problem, criterion: Criterion) -> None:
+    """Warn if the criterion depends on the responses' scales, and those are far apart."""
+    if isinstance(problem, Regression):
+        scales, what, other = problem.y_scale, "responses", "calibrated"
+    else:
+        scales, what, other = problem.spread, "components", "fdr" if problem.basis is None else ""
+    largest, smallest = scales.argmax(), np.where(scales > 0, scales, np.inf).argmin()
+    if scales[largest] <= _UNEVEN_SCALES * scales[smallest]:
+        return
+    read, ridged = statistics_read(criterion, problem), criterion._ridge_for(problem) is not None
+    if read & _IN_RESPONSE_UNITS or (ridged and "distance" in read):
+        labels = labels_of(problem).responses
+        _warn(
+            f"{criterion} depends on the scales of the {what}, and the spread of "
+            f"{labels[int(largest)]!r} is {scales[largest] / scales[smallest]:,.0f} times that of "
+            f"{labels[int(smallest)]!r}, so the largest will decide. Standardise them"
+            + (f", or use criterion={other!r}." if other else ".")
+        )
 
 
 def check_data(problem: Problem) -> None:
@@ -100,6 +132,14 @@ def check_outcome(
             f"The model with {terms} is an exact fit: it leaves some response, or a combination of "
             f"responses, no residual. Its score is -inf. Is a response among the predictors?"
         )
+    elif (made := calibration_of(criterion)) is not None:
+        size = problem.spanning(outcome.masks[0]).sum()
+        chose = (best & space.free).any() and (~best & space.free).any()
+        if chose and size >= made.most_columns:
+            _warn(
+                f"The best model is of size {size}, where the range of {criterion} ends with "
+                f"{shape}. More terms may be real."
+            )
     elif "max_size" in automatic and best.sum() >= space.max_size > 1:
         reason = (
             f"its score is still falling at {space.max_size} terms, the default limit for {shape} "

@@ -1,7 +1,7 @@
 """The one call that searches."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,11 +11,18 @@ import numpy as np
 from jaxaic._devices import Team
 from jaxaic._results import Result
 from jaxaic._scoring import check_single
-from jaxaic._selection._advice import automatic_criterion, obstacle, refusal, statistics_read
+from jaxaic._selection._advice import (
+    automatic_criterion,
+    criterion_for,
+    obstacle,
+    refusal,
+    statistics_read,
+)
 from jaxaic._selection._constraints import default_size_limit, space_of, whole_number
-from jaxaic._selection._diagnosis import check_data, check_outcome, screened
+from jaxaic._selection._diagnosis import check_data, check_outcome, check_scales, screened
+from jaxaic._selection._notes import notes
 from jaxaic._selection._progress import progress_bar
-from jaxaic.criteria import Criterion, aic, as_criterion
+from jaxaic.criteria import Criterion, aic
 from jaxaic.linalg import is_staging, is_traced
 from jaxaic.problems import Problem
 from jaxaic.search import Clock, Job, Search, as_search
@@ -42,7 +49,7 @@ def _on_host(problem: Problem) -> Problem:
 
 def select(
     problem: Problem,
-    criterion: Criterion | str = "auto",
+    criterion: Criterion | str | Callable[..., Any] = "auto",
     search: Search | str = "auto",
     top: int = 10,
     include: Any = (),
@@ -68,7 +75,8 @@ def select(
         include: The labels of terms that every model must have.
         exclude: The labels of terms that none may have.
         max_size: The most terms in a model, counting included ones but not the intercept. With
-            more predictors than rows, the default is about n / log n.
+            more predictors than rows, the default is about n / log n. Under `calibrated` it
+            is the end of that criterion's range.
         time_limit: Seconds after which to stop, at the end of the round of work in hand.
         progress: Whether to show a progress bar; "auto" does for long runs at a terminal or in a
             notebook.
@@ -103,14 +111,16 @@ def select(
     check_data(problem)
     space = space_of(problem, include, exclude, max_size)
     with jax.enable_x64(True), clock.catching_interrupts(), progress_bar(progress) as report:
-        criterion = automatic_criterion(problem) if _is_auto(criterion) else as_criterion(criterion)
+        wanted = automatic_criterion(problem) if _is_auto(criterion) else criterion
+        criterion = criterion_for(problem, wanted, space)
         criterion._check(problem)
         if reason := obstacle(criterion, problem):
             raise refusal(criterion, problem, reason)
         space = screened(problem, space)
+        check_scales(problem, criterion)
         if max_size is None:
             determinant = "log_det" in statistics_read(criterion, problem)
-            if (limit := default_size_limit(problem, space, determinant)) is not None:
+            if (limit := default_size_limit(problem, criterion, space, determinant)) is not None:
                 space = space._replace(max_size=limit)
                 automatic.add("max_size")
         path = None if checkpoint is None else Path(checkpoint)
@@ -118,4 +128,5 @@ def select(
             Job(problem, criterion, space, top, team, clock, single, report, path)
         )
         check_outcome(problem, criterion, space, outcome, automatic)
-    return Result(problem, criterion, space, outcome, frozenset(automatic))
+    said = tuple(notes(problem, criterion, space, "criterion" in automatic))
+    return Result(problem, criterion, space, outcome, frozenset(automatic), said)

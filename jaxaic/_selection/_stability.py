@@ -13,6 +13,7 @@ from jaxaic._devices import Team
 from jaxaic._results import Result, Stability
 from jaxaic._selection._resampling import Rows, picked, read_rows, resample_sizes
 from jaxaic._selection._select import select
+from jaxaic.criteria import recalibration
 from jaxaic.problems import Problem
 from jaxaic.search import PureSearch, as_search
 from jaxaic.simulation import (
@@ -52,7 +53,8 @@ def stability(
     Args:
         build: `jaxaic.regression`, `jaxaic.mean_vector` or `jaxaic.two_sample`.
         *data: Its arguments: arrays, frames, or a formula and a frame.
-        criterion: As for `select`. "auto" is settled once, on all the rows.
+        criterion: As for `select`. "auto" is settled once, on all the rows. The penalty of
+            `calibrated` is set afresh for each resample, one after another.
         search: As for `select`. The greedy searches run on many resamples at once, and the
             others on one after another.
         resamples: How many to draw.
@@ -84,13 +86,16 @@ def stability(
     whole = select(problem, criterion, search, 1, include, exclude, max_size, **how)
     counts, decided = ModelCounts(1, problem.columns), 0
     with jax.enable_x64(Team(devices).in_double(dtype)):
-        if isinstance(pure := as_search(search), PureSearch):
+        afresh = recalibration(whole._criterion)
+        if afresh is None and isinstance(pure := as_search(search), PureSearch):
             chunk = min(_LARGEST_CHUNK, chunk_for(search_entries(problem) + _entries(rows)))
             static = pure, int(whole._space.max_size), drawing
             inputs = rows, whole._criterion, whole._space
             choices = replicated(_search_one, static, inputs, key, resamples, chunk, devices)
         else:
             picks = replicated(picked, drawing, None, key, resamples, 1, devices)
+            how["criterion"] = afresh or whole._criterion
+            how["max_size"] = max_size if afresh else int(whole._space.max_size)
             choices = _select_each(whole, rows, picks, search, how)
         for masks, valid in choices:
             counts.add(masks[:, None], valid[:, None])
@@ -126,15 +131,14 @@ def _search_one(
 def _select_each(
     whole: Result, rows: Rows, picks: Iterable[Any], search: Any, how: dict[str, Any]
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    space = whole._space
-    limits = space.include, space.exclude, int(space.max_size)
+    limits = {"include": whole._space.include, "exclude": whole._space.exclude}
     for pick in (pick for stacks in picks for pick in zip(*stacks, strict=True)):
         problem = rows.problem(list(pick))
         problem = dataclasses.replace(problem, labels=whole.problem.labels)
         try:
             # The whole data's warnings have been given, and a resample's own would only confuse.
             with warnings.catch_warnings(action="ignore", category=UserWarning):
-                result = select(problem, whole._criterion, search, 1, *limits, **how)
+                result = select(problem, search=search, top=1, **limits, **how)
         except ValueError:
             yield np.zeros((1, problem.columns), bool), np.array([False])
             continue

@@ -9,6 +9,12 @@ Example:
     [27.1, -1.6]
 """
 
+from jaxaic.criteria._calibrated import (
+    as_calibrator as as_calibrator,
+    calibrated,
+    calibration_of as calibration_of,
+    recalibration as recalibration,
+)
 from jaxaic.criteria._catalogue import (
     aic,
     aicc,
@@ -36,6 +42,7 @@ from jaxaic.criteria._catalogue import (
     spherical,
 )
 from jaxaic.criteria._criterion import Criterion, Score
+from jaxaic.criteria._fdr import fdr, fdr_penalties as fdr_penalties
 
 __all__ = [
     "Criterion",
@@ -45,9 +52,11 @@ __all__ = [
     "aicm",
     "aicr",
     "bic",
+    "calibrated",
     "cp",
     "diagonal",
     "ebic",
+    "fdr",
     "gic",
     "hq",
     "maic",

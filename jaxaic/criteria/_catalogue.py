@@ -6,7 +6,9 @@ from typing import Any
 from jax.typing import ArrayLike
 
 from jaxaic.criteria import _likelihood, _mallows, _means, _predictive, _ridge
+from jaxaic.criteria._calibrated import as_calibrator
 from jaxaic.criteria._criterion import NAMED, Criterion
+from jaxaic.criteria._fdr import fdr
 
 _DETERMINANT = ("log_det", "distance")
 
@@ -165,13 +167,18 @@ def ebic(gamma: ArrayLike = 1.0) -> Criterion:
     return Criterion(_likelihood.ebic, bound="log_det", parameters=[gamma])
 
 
-NAMED["ebic"] = ebic()
+NAMED["ebic"], NAMED["fdr"] = ebic(), fdr()
 
 
 def as_criterion(criterion: Any) -> Criterion:
     """The criterion that a name, a `Criterion` or a regression formula stands for."""
-    if criterion is ebic:
-        return ebic()
+    if criterion is ebic or criterion is fdr:
+        return criterion()
+    if as_calibrator(criterion) is not None:
+        raise ValueError(
+            "calibrated sets its penalty from the rows of one concrete problem, which select does "
+            "by itself. Here, pass jaxaic.criteria.calibrated(problem), made outside jit and vmap."
+        )
     if criterion is gic or (isinstance(criterion, str) and criterion.lower() == "gic"):
         raise ValueError("gic needs its cost for each parameter: pass jaxaic.criteria.gic(c).")
     if isinstance(criterion, Criterion):
@@ -182,6 +189,7 @@ def as_criterion(criterion: Any) -> Criterion:
         raise TypeError(f"criterion must be a name or a Criterion, not {type(criterion).__name__}.")
     if criterion.lower() in NAMED:
         return NAMED[criterion.lower()]
-    near = difflib.get_close_matches(criterion.lower(), NAMED, n=1)
+    names = [*NAMED, "calibrated"]
+    near = difflib.get_close_matches(criterion.lower(), names, n=1)
     hint = f"Did you mean {near[0]!r}? " if near else ""
-    raise ValueError(f"Unknown criterion {criterion!r}. {hint}There are: {', '.join(NAMED)}.")
+    raise ValueError(f"Unknown criterion {criterion!r}. {hint}There are: {', '.join(names)}.")

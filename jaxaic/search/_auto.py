@@ -9,6 +9,7 @@ from jaxaic.search._core import Job, Outcome, Search
 from jaxaic.search._exhaustive import Exhaustive, seconds_for_all
 from jaxaic.search._local import Neighbours, Relaxed, Stepwise
 from jaxaic.search._proof import declared_bound, prove
+from jaxaic.search._sorted import by_sorting
 
 # Costs are estimated from shapes and counted in work, never timed, so the choice is reproducible.
 _EXHAUSTIVE_SECONDS = 3.0
@@ -46,6 +47,8 @@ class Auto(Search):
     name: ClassVar[str] = "auto"
 
     def _run(self, job: Job) -> Outcome:
+        if (outcome := by_sorting(job)) is not None:
+            return outcome
         if seconds_for_all(job) <= _EXHAUSTIVE_SECONDS:
             return Exhaustive()._run(job)
         relax = _soft_products(job.problem) <= _MOST_SOFT_PRODUCTS

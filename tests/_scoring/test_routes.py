@@ -16,11 +16,12 @@ VARIANTS = [None, None, "equal eigenvalues", "dependent", "few rows"]
 
 
 def test_the_table_holds_every_criterion():
-    public = set(ja.criteria.__all__) - {"Criterion", "Score"}
+    tested_apart = {"calibrated", "fdr"}
+    public = set(ja.criteria.__all__) - {"Criterion", "Score"} - tested_apart
     assert public == {row for case in TABLE for row in case.rows if "+" not in row}
     for kind in ("regression", "means"):
         rows = {row for case in TABLE if case.kind == kind for row in case.rows}
-        assert rows >= set(names_for(kind))
+        assert rows >= set(names_for(kind)) - tested_apart
         assert rows >= {f"{name}+ridge" for name in names_for(kind, with_ridge=True)}
 
 

@@ -17,22 +17,26 @@ from tests.tiers import thorough
         (46, 5, 2, {"future": np.ones((3, 5))}, "paic"),
         (46, 5, 2, {"random": [1]}, "aicm"),
         (46, 42, 100, {}, "ridge_cp"),
-        (46, 42, 3, {}, "ebic"),
-        (46, 43, 100, {}, "ridge_identity"),
-        (46, 90, 3, {}, "ebic"),
-        (46, 90, 100, {}, "ridge_identity"),
+        (46, 42, 3, {}, "calibrated"),
+        (46, 43, 100, {}, "calibrated"),
+        (46, 90, 1, {}, "ebic"),
+        (46, 90, 3, {}, "calibrated"),
+        (46, 90, 100, {}, "calibrated"),
     ],
 )
 def test_the_criterion_follows_the_shape(rows, columns, responses, options, expected):
     table = np.random.default_rng(0).normal(size=(rows, columns + responses))
     problem = ja.regression(table[:, :columns], table[:, columns:], **options)
-    assert automatic_criterion(problem).name == expected
+    assert automatic_criterion(problem) == expected
 
 
-@pytest.mark.parametrize(("components", "expected"), [(5, "aicc"), (50, "ridge_identity")])
-def test_the_criterion_for_means(components, expected):
+@pytest.mark.parametrize(
+    ("components", "basis", "expected"),
+    [(5, None, "aicc"), (50, None, "fdr"), (50, np.eye(50, 3), "ridge_identity")],
+)
+def test_the_criterion_for_means(components, basis, expected):
     sample = np.random.default_rng(0).normal(size=(20, components))
-    assert automatic_criterion(ja.mean_vector(sample)).name == expected
+    assert automatic_criterion(ja.mean_vector(sample, basis)) == expected
 
 
 @thorough

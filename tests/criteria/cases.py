@@ -171,7 +171,7 @@ TABLE = [
     RegressionCase("wide", ANY_P + given_ridge("ridge_cp", "ridge_naive"), n=9, K=3, p=12),
     MeanCase(
         "two-narrow",
-        names_for("means") + given_ridge("ridge_large_n"),
+        [name for name in names_for("means") if name != "fdr"] + given_ridge("ridge_large_n"),
         sizes=(16, 11),
         K=4,
         p=4,

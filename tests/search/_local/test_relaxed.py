@@ -4,7 +4,7 @@ import optax
 import pytest
 
 import jaxaic as ja
-from tests import data, reference
+from tests import data
 from tests.search import cases
 from tests.tiers import thorough
 
@@ -69,10 +69,10 @@ def test_thousands_of_predictors_with_default_arguments():
     X = rng.normal(size=(80, 2000))
     Y = X[:, [7, 700, 1999]] @ rng.normal(size=(3, 6)) + rng.normal(size=(80, 6))
     result = ja.select(ja.regression(X, Y))
-    assert (result.criterion, result.proven) == ("ebic", False)
+    assert (result.criterion, result.proven) == ("calibrated", False)
     assert {7, 700, 1999} <= set(result.selected)
     truth = np.isin(np.arange(2000), [7, 700, 1999])
-    assert result.scores[0] <= reference.regression_score("ebic", X, Y, truth) + 1e-9
+    assert result.scores[0] <= ja.criteria.calibrated(result.problem)(result.problem, truth) + 1e-9
 
 
 def test_running_off_to_a_saturated_fit_is_explained():
@@ -90,7 +90,7 @@ def test_running_off_to_a_saturated_fit_is_explained():
 def test_the_mice_data_with_default_arguments():
     problem = ja.regression(data.table("mice_x"), data.table("mice_y"))
     result = ja.select(problem)
-    assert result.criterion == "ridge_identity"
+    assert result.criterion == "calibrated"
     assert result.scores[0] <= ja.select(problem, search="stepwise").scores[0] + 1e-6
 
 

@@ -1,0 +1,51 @@
+"""How far each candidate term lowers the ridge log determinant, with its rows shuffled.
+
+These functions are pure, and take NumPy or JAX arrays alike.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+
+def falls(gains: Any, spanned: Any, blocks: Sequence[Any], orders: Any, signs: Any) -> Any:
+    """float[B, all T]: the fall in `n log|V + λI|` for each column of each candidate.
+
+    Args:
+        gains: float[r, n], a matrix A with A'A = R(R'R + λI)⁻¹R' for the residual responses R.
+        spanned: float[q, n], orthonormal rows that span the model so far.
+        blocks: For each width w, float[n, T, w]: T candidates, of w orthonormal columns each.
+        orders: int[B, n]. In draw b, row i of the candidates meets row `orders[b, i]` of R.
+        signs: float[B, n] or float[B, 1], by which the candidates' rows are multiplied.
+    """
+    xp = gains.__array_namespace__()
+    (r, n), eps = gains.shape, xp.finfo(gains.dtype).eps
+    # Shuffling the other side instead makes all draws and candidates one matrix product.
+    shuffled = xp.take(xp.concatenate([gains, spanned]), orders, axis=1) * signs[None]
+    found = []
+    for block in blocks:
+        _, count, width = block.shape
+        products = xp.reshape(shuffled, (-1, n)) @ xp.reshape(block, (n, -1))
+        products = xp.reshape(products, (-1, len(orders), count, width))
+        gained, lost = _grams(xp, products[:r]), _grams(xp, products[r:])
+        # The margin gives no fall to a direction that a shuffle has put inside the model.
+        left = (1 + 64 * eps) * xp.eye(width, dtype=gains.dtype)[None, None] - lost
+        found.append(n / width * (_log_dets(xp, left) - _log_dets(xp, left - gained)))
+    return xp.concatenate(found, axis=1)
+
+
+def largest_falls(gains: Any, spanned: Any, blocks: Sequence[Any], orders: Any, signs: Any) -> Any:
+    """float[B]: the largest of each draw's `falls`."""
+    return falls(gains, spanned, blocks, orders, signs).max(axis=1)
+
+
+def _grams(xp: Any, products: Any) -> Any:
+    """[B, T, w, w] from [m, B, T, w]."""
+    if products.shape[-1] == 1:
+        return xp.einsum("mbti,mbti->bti", products, products)[..., None]
+    return xp.moveaxis(products, 0, -1) @ xp.moveaxis(products, 0, -2)
+
+
+def _log_dets(xp: Any, matrices: Any) -> Any:
+    if matrices.shape[-1] == 1:
+        return xp.log(xp.maximum(matrices[..., 0, 0], xp.finfo(matrices.dtype).eps))
+    return xp.linalg.slogdet(matrices)[1]
