@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import inspect
 import io
 import pickle
 import pickletools
@@ -142,7 +143,7 @@ def test_criteria_get_their_own_formulas_back(saved):
 def test_searches_and_studies(saved):
     searches, studies = saved["options"]["searches"], saved["studies"]
     assert searches["patient"] == ja.search.Forward(2)
-    assert searches["branch_and_bound"] == ja.search.branch_and_bound
+    assert ja.select(saved["problem"], "bic", searches["branch_and_bound"]).selected == (0, 2)
     assert (searches["restarts"].key, searches["restarts"].steps) == (3, 0)
     assert "4 subsamples" in str(studies["stability"])
     assert "4 replicates" in str(studies["simulation"])
@@ -179,6 +180,20 @@ def test_no_private_path_leaks():
     joblib.dump(fresh, stream)
     assert b"jaxaic._" not in stream.getvalue()
     assert str(again(fresh)["arrays"]) == str(fresh["arrays"])
+
+
+def test_every_built_in_formula_has_a_stable_name():
+    modules = [one for path, one in sys.modules.items() if path.startswith("jaxaic.criteria._")]
+    functions = [
+        function
+        for module in modules
+        for name, function in inspect.getmembers(module, inspect.isfunction)
+        if function.__module__ == module.__name__ and not name.startswith("_")
+    ]
+    assert ja.criteria.aic.means in functions
+    criteria = [ja.Criterion(function) for function in functions]
+    assert our_names(criteria) == {"jaxaic restore_pickled"}
+    assert [criterion.regression for criterion in again(criteria)] == functions
 
 
 def test_a_newer_pickle_is_refused(monkeypatch):
