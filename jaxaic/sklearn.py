@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxaic._extras import require
 from jaxaic._inputs import Table, labels_of, regression
+from jaxaic._results import Shrunken
 from jaxaic._selection import select
 
 require("sklearn", "sklearn")
@@ -123,7 +124,8 @@ class SubsetSelector(SelectorMixin, _Subset):
 class SubsetRegressor(RegressorMixin, _Subset):
     """Least squares on the features of the linear model that has the best score.
 
-    The parameters are those of `SubsetSelector`.
+    The parameters are those of `SubsetSelector`, and `shrink`: whether to use the result's
+    `shrunken()` estimates, which differ from least squares with three responses or more.
 
     Attributes:
         coef_: float[n_targets, n_features], or float[n_features] if `y` had one dimension. It is
@@ -142,13 +144,47 @@ class SubsetRegressor(RegressorMixin, _Subset):
         array([0., 3., 0., 0.])
     """
 
+    # Estimators that were pickled without these attributes read them here.
+    shrink = False
+    _shrunken: Shrunken | None = None
+
+    def __init__(
+        self,
+        criterion: Any = "auto",
+        search: Any = "auto",
+        *,
+        include: Any = (),
+        exclude: Any = (),
+        max_size: int | None = None,
+        groups: Any = None,
+        fit_intercept: bool = True,
+        top: int = 10,
+        time_limit: float | None = None,
+        shrink: bool = False,
+    ) -> None:
+        # scikit-learn finds the parameters in the signature, which must therefore list them all.
+        super().__init__(
+            criterion,
+            search,
+            include=include,
+            exclude=exclude,
+            max_size=max_size,
+            groups=groups,
+            fit_intercept=fit_intercept,
+            top=top,
+            time_limit=time_limit,
+        )
+        self.shrink = shrink
+
     def _keep_estimates(self, one_response: bool) -> None:
-        which = 0 if one_response else slice(None)
-        self.coef_ = self._by_feature(self.result_.coefficients).T[which]
-        self.intercept_ = self.result_.intercept[which]
+        self._shrunken = self.result_.shrunken() if self.shrink else None
+        estimates, which = self._shrunken or self.result_, 0 if one_response else slice(None)
+        self.coef_ = self._by_feature(estimates.coefficients).T[which]
+        self.intercept_ = estimates.intercept[which]
 
     def predict(self, X: Any) -> np.ndarray:
         """Predict the responses, with as many dimensions as `y` had."""
         check_is_fitted(self)
-        predictions = self.result_.predict(validate_data(self, X, dtype=_FLOATS, reset=False))
+        X = validate_data(self, X, dtype=_FLOATS, reset=False)
+        predictions = (self._shrunken or self.result_).predict(X)
         return predictions[:, 0] if self.coef_.ndim == 1 else predictions

@@ -1,5 +1,8 @@
+import pickle
+
 import numpy as np
 import pytest
+from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -8,6 +11,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from jaxaic.sklearn import SubsetRegressor, SubsetSelector
 from tests._inputs.cases import ROWS, arrays, dummies, every_mask, frames, trial
+from tests._results.test_shrunken import james_stein
 from tests.reference import regression_score
 
 X, Y = arrays()
@@ -59,3 +63,22 @@ def test_a_group_may_hold_every_indicator_of_a_factor():
     np.testing.assert_allclose(
         fitted.predict(design), design @ fitted.coef_.T + fitted.intercept_, atol=1e-12
     )
+
+
+def test_the_regressor_can_shrink():
+    responses = np.c_[Y, np.random.default_rng(1).normal(size=(ROWS, 4))]
+    fitted = SubsetRegressor("bic", "forward", shrink=True).fit(X, responses)
+    expected = james_stein(X, responses, fitted.support_)
+    assert fitted.support_.any()
+    np.testing.assert_allclose(np.vstack([fitted.intercept_, fitted.coef_.T]), expected)
+    np.testing.assert_allclose(fitted.predict(X), expected[0] + X @ expected[1:])
+
+
+def test_a_regressor_pickled_without_the_shrink_option():
+    fitted = SubsetRegressor("bic", "forward").fit(X, Y)
+    expected = fitted.predict(X)
+    del fitted.shrink, fitted._shrunken
+    loaded = pickle.loads(pickle.dumps(fitted))
+    np.testing.assert_array_equal(loaded.predict(X), expected)
+    assert clone(loaded).shrink is False
+    assert repr(loaded) == "SubsetRegressor(criterion='bic', search='forward')"

@@ -1,9 +1,10 @@
 """From arrays, frames and formulas to a labelled problem."""
 
 from jaxaic._inputs._build import design_for, mean_vector, regression, two_sample
-from jaxaic._inputs._labels import labels_of, listing, positions
+from jaxaic._inputs._labels import labels_of, listing, positions, warn
 from jaxaic._inputs._lags import lag_matrix
 from jaxaic._inputs._matrices import polynomial_basis
+from jaxaic._inputs._offsets import new_offset, read_for_new_rows
 from jaxaic._inputs._read import read_regression, read_samples
 from jaxaic._inputs._tables import Table
 
@@ -14,10 +15,13 @@ __all__ = [
     "lag_matrix",
     "listing",
     "mean_vector",
+    "new_offset",
     "polynomial_basis",
     "positions",
+    "read_for_new_rows",
     "read_regression",
     "read_samples",
     "regression",
     "two_sample",
+    "warn",
 ]

@@ -10,7 +10,7 @@ from jaxaic._inputs._coding import coded
 from jaxaic._inputs._labels import labels_of
 from jaxaic._inputs._read import read_regression, read_samples
 from jaxaic.linalg import is_traced
-from jaxaic.problems import Means, Regression, reduce_means, reduce_regression
+from jaxaic.problems import Means, Regression, reduce_means
 
 Missing = Literal["raise", "drop"]
 Groups = Mapping[Any, Sequence[Hashable]] | None
@@ -27,6 +27,7 @@ def regression(
     missing: Missing = "raise",
     groups: Groups = None,
     marginality: bool = True,
+    offset: Any = None,
 ) -> Regression:
     """Reduce a regression of p responses on K predictors to what scoring its submodels needs.
 
@@ -53,6 +54,9 @@ def regression(
         groups: Predictors that enter and leave together, as in `{"size": ["height", "weight"]}`.
             Members are names, or positions for plain arrays.
         marginality: Whether an interaction may enter only with its main effects.
+        offset: A known part of the responses, with coefficient 1 in every model: a number for each
+            row, or for each row and response. With a formula, this may be the name of a column,
+            and adds to any `offset()` terms.
 
     Returns:
         An immutable pytree, to pass to `select` or to a criterion. Its `columns` is the length of
@@ -77,8 +81,8 @@ def regression(
         Regression(n=60, columns=5, p=2)
     """
     options: dict[str, Any] = {"missing": missing, "groups": groups, "marginality": marginality}
-    *arrays, labels = read_regression(X, Y, intercept, weights, future, random, **options)
-    return replace(reduce_regression(*arrays), labels=labels)  # type: ignore[arg-type]
+    data = read_regression(X, Y, intercept, weights, future, random, offset=offset, **options)
+    return data.problem()
 
 
 def _means(samples: list[Any], basis: Any, missing: Missing, groups: Groups) -> Means:
@@ -150,7 +154,7 @@ def two_sample(
     return _means([Y1, Y2], basis, missing, groups)
 
 
-def design_for(problem: Regression, X: Any) -> Any:
-    """New predictors as `float[m, K]`, coded as the problem's own were."""
-    design = coded(labels_of(problem), X, "the new X")
+def design_for(problem: Regression, X: Any, columns: np.ndarray | None = None) -> Any:
+    """New predictors as `float[m, K]`, coded as the problem's own were; or only these columns."""
+    design = coded(labels_of(problem), X, "the new X", columns)
     return design if is_traced(design) else np.asarray(design, float)

@@ -1,12 +1,18 @@
 """From a table of predictors to the columns of a design, the same way every time."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from jaxaic._inputs._factors import Levels, check_factor, levels_seen, with_levels
+from jaxaic._inputs._factors import (
+    Levels,
+    check_factor,
+    levels_seen,
+    warn_of_spellings,
+    with_levels,
+)
 from jaxaic._inputs._labels import Labels, listing
 from jaxaic._inputs._rows import check_complete
 from jaxaic._inputs._tables import Table, read_table
@@ -14,28 +20,44 @@ from jaxaic._inputs._terms import warn_of_leaning
 
 
 def read_like(
-    data: Any, what: str, names: Sequence[Hashable], levels: Sequence[Levels | None] | None
+    data: Any,
+    what: str,
+    names: Sequence[Hashable],
+    levels: Sequence[Levels | None] | None,
+    needed: Sequence[int],
 ) -> Table:
-    """New data as a complete table of the named columns; `levels` is None if all are numbers."""
-    table = read_table(data, what, None if isinstance(names, range) else names)
-    if table.names is not None and len(table.shape) == 1 and not isinstance(names, range):
-        if table.names != tuple(names):
-            raise ValueError(f"{what} is the one column {table.names[0]!r}, not {listing(names)}.")
-    elif table.names is None and levels is not None:
-        raise TypeError(
-            f"{what} must be a data frame with the columns {listing(names)}, "
-            "since the model has factors or a formula."
-        )
+    """The `needed` of the named columns, as a complete table; `levels` is None if all are numbers.
+
+    A frame may lack the other columns, and an array may hold anything in them.
+    """
+    wanted = [names[at] for at in needed]
+    named = not isinstance(names, range)
+    table = read_table(data, what, wanted if named else None)
+    if table.names is None or not named:
+        if levels is not None:
+            raise TypeError(
+                f"{what} must be a data frame with the columns {listing(wanted or names)}, "
+                "since the model has factors or a formula."
+            )
+        _check_width(table, names)
+        table = table.part(needed)
+    elif not wanted:
+        table = table.part(())
+    elif table.names != tuple(wanted):
+        raise ValueError(f"{what} is the one column {table.labels[0]!r}, not {listing(wanted)}.")
+    check_complete(table, "Fill in what is missing, or leave such rows out.")
+    return with_levels(table, [None if levels is None else levels[at] for at in needed])
+
+
+def _check_width(table: Table, names: Sequence[Hashable]) -> None:
     if table.width != len(names):
         hint = ""
         if table.rows == len(names):
             hint = " It looks transposed; one observation is a table of one row."
         raise ValueError(
-            f"{what} has shape {table.shape}, but X had {len(names)} columns, "
+            f"{table.what} has shape {table.shape}, but X had {len(names)} columns, "
             f"so it must have shape (m, {len(names)}).{hint}"
         )
-    check_complete(table, "Fill in what is missing, or leave such rows out.")
-    return with_levels(table, levels or [None] * table.width)
 
 
 def _contrasts(name: Hashable, levels: Levels, kind: str) -> tuple[list[str], np.ndarray]:
@@ -56,18 +78,28 @@ class TableCoding:
     levels: tuple[Levels | None, ...] | None = None
     kinds: tuple[tuple[int, str], ...] = ()  # each factor's position and kind of contrasts
 
-    def __call__(self, data: Any, what: str) -> Any:
-        return self.expand(read_like(data, what, self.names, self.levels))
-
-    def expand(self, table: Table) -> Any:
-        if not self.kinds:
-            return table.values
-        blocks, start = [], 0
+    def __call__(self, data: Any, what: str, columns: np.ndarray) -> Any:
+        """These columns of the design, in ascending order."""
+        widths, kinds = np.ones(len(self.names), int), dict(self.kinds)
         for at, kind in self.kinds:
-            _, matrix = _contrasts(self.names[at], table.factors[at].levels, kind)
-            blocks += [table.values[:, start:at], matrix[table.values[:, at].astype(int)]]
-            start = at + 1
-        return np.concatenate([*blocks, table.values[:, start:]], axis=1)
+            widths[at] = len(self.levels[at]) - bool(kind)  # type: ignore[arg-type, index]
+        source = np.repeat(np.arange(len(widths)), widths)
+        needed = np.unique(source[columns]).tolist()
+        table = read_like(data, what, self.names, self.levels, needed)
+        design = _expanded(table, {new: kinds[at] for new, at in enumerate(needed) if at in kinds})
+        return design[:, np.searchsorted(np.flatnonzero(np.isin(source, needed)), columns)]
+
+
+def _expanded(table: Table, kinds: Mapping[int, str]) -> Any:
+    """A table's values with each factor's contrasts in place of its codes."""
+    if not kinds:
+        return table.values
+    blocks, start = [], 0
+    for at, kind in kinds.items():
+        _, matrix = _contrasts(table.labels[at], table.factors[at].levels, kind)
+        blocks += [table.values[:, start:at], matrix[table.values[:, at].astype(int)]]
+        start = at + 1
+    return np.concatenate([*blocks, table.values[:, start:]], axis=1)
 
 
 def code_table(
@@ -82,6 +114,7 @@ def code_table(
     kinds = dict.fromkeys(sorted(table.factors), "T.")
     for at in kinds:
         check_factor(table, at)
+    warn_of_spellings(table)
     requires = None
     if not intercept:
         # The first factor stands in for the intercept, from which the others are measured.
@@ -97,10 +130,14 @@ def code_table(
     columns = tuple(column for block in blocks for column in block)
     term_of = tuple(at for at, block in enumerate(blocks) for _ in block)
     coding = TableCoding(names, levels, tuple(kinds.items()))
-    return coding.expand(table), Labels(columns, responses, names, term_of, requires, coding=coding)
+    labels = Labels(columns, responses, names, term_of, requires, coding=coding)
+    return _expanded(table, kinds), labels
 
 
-def coded(labels: Labels, data: Any, what: str) -> Any:
-    """New predictors in the columns that `labels` describes."""
-    design = (labels.coding or TableCoding(range(len(labels.columns))))(data, what)
-    return design if labels.kept is None else design[:, np.array(labels.kept, int)]
+def coded(labels: Labels, data: Any, what: str, columns: np.ndarray | None = None) -> Any:
+    """New predictors in the columns that `labels` describes, or in some of them, ascending."""
+    columns = np.arange(len(labels.columns)) if columns is None else columns
+    coding = labels.coding or TableCoding(range(len(labels.columns)))
+    return coding(
+        data, what, columns if labels.kept is None else np.array(labels.kept, int)[columns]
+    )

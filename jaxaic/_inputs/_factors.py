@@ -1,12 +1,13 @@
 """Factors: telling them from text that is something else, and fixing their levels."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from jaxaic._inputs._labels import listing
+from jaxaic._inputs._labels import listing, warn
 from jaxaic._inputs._tables import Factor, Table, expected_numbers
 
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([T ].*)?")
@@ -44,6 +45,32 @@ def check_factor(table: Table, at: int) -> None:
                     f"{beside}. Convert it to numbers; if it is a factor, make it categorical."
                 )
     check_not_identifier(table.column(at), len(levels), table.rows, declared)
+
+
+def _folded(level: str) -> str:
+    """Text without its case, spaces, invisible characters and choice of Unicode form."""
+    text = unicodedata.normalize("NFKC", level).casefold()
+    return "".join(c for c in text if not c.isspace() and unicodedata.category(c) != "Cf")
+
+
+def warn_of_spellings(table: Table) -> None:
+    """Warn of levels of a complete table that look like one level, typed in several ways."""
+    for at, factor in table.factors.items():
+        spellings: dict[str, list[str]] = {}
+        for level in factor.levels:
+            if isinstance(level, str):
+                spellings.setdefault(_folded(level), []).append(level)
+        alike = [levels for levels in spellings.values() if len(levels) > 1]
+        if alike:
+            shown = "; ".join(" and ".join(map(_spelt_out, levels)) for levels in alike[:4])
+            warn(
+                f"The {table.column(at)} has levels that differ only in case, spaces or Unicode "
+                f"form: {shown}. They count as different levels. If they are one, spell them alike."
+            )
+
+
+def _spelt_out(level: str) -> str:
+    return repr(level) if repr(level) == ascii(level) else f"{level!r} ({level!a})"
 
 
 def unseen_levels(where: str, unseen: Sequence[Hashable], levels: Levels) -> ValueError:

@@ -1,98 +1,152 @@
-"""Formulas. Formulaic parses and evaluates them; this file keeps their terms and their coding."""
+"""From a formula and a table to a design, the same way every time. It needs formulaic."""
 
 import itertools
 import json
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import formulaic
 import numpy as np
+import pandas as pd
+from formulaic.parser.types import Factor, Term
 
 from jaxaic._inputs._coding import read_like
-from jaxaic._inputs._factors import Levels, check_factor, levels_seen, with_levels
-from jaxaic._inputs._labels import Labels, unknown
+from jaxaic._inputs._factors import (
+    Levels,
+    check_factor,
+    check_not_identifier,
+    levels_seen,
+    unseen_levels,
+    warn_of_spellings,
+    with_levels,
+)
+from jaxaic._inputs._formulas import (
+    Parsed,
+    Scope,
+    UnknownName,
+    columns_read,
+    is_categorical,
+    parse,
+    unwrapped,
+    variables,
+)
+from jaxaic._inputs._labels import Labels, listing, unknown, warn
 from jaxaic._inputs._rows import check_complete
 from jaxaic._inputs._tables import Table
 from jaxaic._inputs._terms import closure, warn_of_leaning
-from jaxaic._inputs._transforms import frame_and_context
 
-# Formulaic's own `required_variables` misses the arguments of stateful transforms like scale(x).
-_NAME = re.compile(
-    r"""`(.*?)` | \bQ\(['"](.*?)['"]\)  # a quoted name
-    | '.*?' | ".*?"  # text, which names nothing
-    | (?<![\w.])([^\W\d]\w*)\b(?!\(|=[^=])  # a word that is no attribute, function or keyword
-    """,
-    re.VERBOSE,
-)
-
-
-class Parsed(NamedTuple):
-    responses: Any
-    predictors: Any
-    intercept: bool
-
-
-def _variables(term: Any) -> list[Any]:
-    return [factor for factor in term.factors if factor.eval_method.value != "literal"]
+_UNDEFINED = "The formula's transform is undefined there."
 
 
 @contextmanager
 def _plain_errors(names: Sequence[Hashable]) -> Iterator[None]:
     try:
         yield
+    except UnknownName as error:
+        what = "formula's function" if error.choices else "formula"
+        raise unknown(error.name, error.choices or names, what) from None
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        cause = error.__cause__
-        if isinstance(cause, NameError) and cause.name:
-            raise unknown(cause.name, names, "formula") from error
         raise ValueError(f"The formula cannot be used: {error}") from error
 
 
-def parse(text: str, names: Sequence[Hashable], intercept: bool) -> Parsed:
-    """Split a formula in which "." stands for those `names` that are not responses."""
-    available = {"__formulaic_variables_available__": [n for n in names if isinstance(n, str)]}
+def _places(terms: Sequence[Any], names: Sequence[Hashable]) -> list[int]:
+    """Where the columns that the terms read stand in `names`."""
+    place = {str(name): at for at, name in enumerate(names)}
+    return [place[name] for name in columns_read(terms, place)]
+
+
+def read_formula(
+    text: str, names: Sequence[Hashable], reserved: Sequence[Hashable], intercept: bool
+) -> tuple[Parsed, list[Hashable]]:
+    """A formula in which "." leaves out the `reserved` columns, and the columns that it reads."""
+    texts = {str(name): name for name in names}
+    if twins := [name for name in names if texts[str(name)] != name]:
+        raise ValueError(f"A formula cannot tell {twins[0]!r} from {texts[str(twins[0])]!r}.")
     with _plain_errors(names):
-        formula = formulaic.Formula.from_spec(text, context=available)
-    sides = [getattr(formula, side, None) for side in ("lhs", "rhs")]
-    if not all(isinstance(side, formulaic.SimpleFormula) for side in sides) or not sides[0]:
-        raise ValueError(
-            f'A formula has responses, one "~" and predictors, as in "y1 + y2 ~ a * b + x". '
-            f"This is {text!r}."
-        )
-    terms = [term for term in formula.rhs if intercept or _variables(term)]
-    has_intercept = not all(map(_variables, terms))
-    return Parsed(formula.lhs, formulaic.SimpleFormula(terms), has_intercept)
+        parsed = parse(text, texts, [t for t in texts if texts[t] not in reserved], intercept)
+        used = [names[at] for at in _places(parsed.terms, names)]
+    for name in parsed.absent:
+        warn(f"{unknown(name, names, 'formula')} Taking it out changes nothing.")
+    for remark in parsed.remarks:
+        warn(remark)
+    return parsed, used
 
 
-def columns_used(terms: Any, names: Sequence[Hashable]) -> tuple[Hashable, ...]:
-    """The data's columns that the terms read."""
-    known = set(names)
-    used: dict[Hashable, None] = {}
-    for factor in (factor for term in terms for factor in _variables(term)):
-        if factor.eval_method.value == "lookup":
-            if factor.expr not in known:
-                raise unknown(factor.expr, names, "formula")
-            found = [factor.expr]
-        else:
-            found = ["".join(groups) for groups in _NAME.findall(factor.expr)]
-        used |= dict.fromkeys(name for name in found if name in known)
-    return tuple(used)
+class _Evaluated(NamedTuple):
+    table: Table  # the terms' columns, without the intercept
+    spec: Any  # with what it learnt from the data
+    entangled: tuple[str, ...]  # the expressions whose value in a row depends on other rows
 
 
-def _evaluate(
-    spec: Any, table: Table, summed: bool, names: Sequence[Hashable]
-) -> tuple[Table, Any]:
-    """A spec's columns, without the intercept, and the spec with what it learnt from the data."""
-    frame, context = frame_and_context(table, summed)
+def _scope(table: Table, summed: bool, state: dict, learning: bool) -> Scope:
+    columns = {}
+    for at, name in enumerate(table.labels):
+        # Floats, because powers and products of integers overflow silently.
+        values = table.values[:, at].astype(float)
+        if at in table.factors:
+            values = pd.Categorical.from_codes(values.astype(int), list(table.factors[at].levels))
+        columns[str(name)] = pd.Series(values, name=name)
+    return Scope(columns, table.rows, summed, state, learning)
+
+
+def _check_levels(factor: Any, value: Any, spec: Any, what: str) -> None:
+    """Formulaic would code a level that it has not seen as the reference level."""
+    data = pd.Series(unwrapped(value)).dropna()
+    where = f"factor {factor.expr if data.name is None else data.name!r} of {what}"
+    found = data.unique().tolist()
+    if spec.structure is None:
+        check_not_identifier(where, len(found), len(data), declared=True)
+        return
+    known = dict.fromkeys(spec.encoder_state[factor.expr][1].get("categories", found))
+    if unseen := [level for level in found if level not in known]:
+        raise unseen_levels(where, unseen, tuple(known))
+
+
+def _looked_up(term: Any) -> Any:
+    computed = variables(term)
+    return Term(Factor(f.expr, eval_method="lookup") if f in computed else f for f in term.factors)
+
+
+def _evaluate(spec: Any, table: Table, summed: bool, names: Sequence[Hashable]) -> _Evaluated:
+    """Compute each factor, and let formulaic code and multiply them. A new spec learns."""
+    learning, terms = spec.structure is None, spec.formula
+    scope = _scope(table, summed, spec.transform_state, learning)
+    values, undefined, entangled = {}, {}, []
     with _plain_errors(names), np.errstate(all="ignore"):
-        matrix = spec.get_model_matrix(frame, context=context)
-    spec, values = matrix.model_spec, np.asarray(matrix)
-    skip = int(not all(map(_variables, spec.terms)))
-    values = values[:, skip:].astype(np.result_type(table.values, np.float32), copy=False)
-    columns = tuple(spec.column_names[skip:])
-    return Table(table.what, values.shape, values, columns, index=table.index), spec
+        for factor in dict.fromkeys(factor for term in terms for factor in variables(term)):
+            value, undefined[factor] = scope.evaluate(factor)
+            values[factor.expr] = value
+            if is_categorical(value):
+                _check_levels(factor, value, spec, table.what)
+            if learning and scope.reads_other_rows(factor, value):
+                entangled.append(factor.expr)
+        plain = spec.update(formula=formulaic.SimpleFormula(map(_looked_up, terms)))
+        matrix = plain.get_model_matrix(pd.DataFrame(index=range(table.rows)), context=values)
+    spec = matrix.model_spec.update(formula=terms)
+    design = np.array(matrix, np.result_type(table.values, np.float32))
+    owners = _owners(spec)
+    for at, term in enumerate(terms):
+        for factor in variables(term):
+            if undefined[factor].any():
+                design[np.ix_(undefined[factor], owners == at)] = np.nan
+    skip = int(not all(map(variables, terms)))
+    design, columns = design[:, skip:], _as_named(spec.column_names[skip:], table.labels)
+    found = Table(table.what, design.shape, design, columns, index=table.index)
+    return _Evaluated(found, spec, tuple(entangled))
+
+
+def _owners(spec: Any) -> np.ndarray:
+    """Each column's term, counting the intercept among both."""
+    return np.repeat(np.arange(len(spec.structure)), [len(row.columns) for row in spec.structure])
+
+
+def _as_named(labels: Sequence[str], names: Sequence[Hashable]) -> tuple[Hashable, ...]:
+    """Labels in which a column by itself has its own name, which need not be text."""
+    own = {text: name for name in names for text in (f"`{name}`", str(name))}
+    return tuple(own.get(label, label) for label in labels)
 
 
 @dataclass(frozen=True)
@@ -102,14 +156,39 @@ class FormulaCoding:
     names: tuple[Hashable, ...]
     levels: tuple[Levels | None, ...]
     summed: bool
-    state: str  # all that `spec` knows, in a form that compares by value
+    state: str  # all that the specs know, in a form that compares by value
     spec: Any = field(compare=False, repr=False)
+    offset_specs: tuple[Any, ...] = field(default=(), compare=False, repr=False)
+    entangled: tuple[str, ...] = ()
 
-    def __call__(self, data: Any, what: str) -> np.ndarray:
-        table = read_like(data, what, self.names, self.levels)
-        design, _ = _evaluate(self.spec, table, self.summed, self.names)
-        check_complete(design, "The formula's transform is undefined there.")
-        return design.values
+    def __call__(self, data: Any, what: str, columns: np.ndarray) -> np.ndarray:
+        """These columns of the design, in ascending order."""
+        terms = list(self.spec.formula)
+        owners = _owners(self.spec)[int(not all(map(variables, terms))) :]
+        chosen = np.unique(owners[columns]).tolist()
+        spec = self.spec.update(
+            formula=formulaic.SimpleFormula(terms[at] for at in chosen),
+            structure=[self.spec.structure[at] for at in chosen],
+        )
+        design = self._new(spec, data, what).values
+        return design[:, np.searchsorted(np.flatnonzero(np.isin(owners, chosen)), columns)]
+
+    def offsets_for(self, data: Any, what: str) -> list[Table]:
+        return [self._new(spec, data, what) for spec in self.offset_specs]
+
+    def _new(self, spec: Any, data: Any, what: str) -> Table:
+        table = read_like(data, what, self.names, self.levels, _places(spec.formula, self.names))
+        if not spec.structure:
+            return table
+        read = {factor.expr for term in spec.formula for factor in term.factors}
+        if entangled := [code for code in self.entangled if code in read]:
+            warn(
+                f"The value of {listing(entangled)} depends on the other rows, and is computed "
+                f"from those of {what} alone. Make it a column beforehand to control that."
+            )
+        design = _evaluate(spec, table, self.summed, self.names).table
+        check_complete(design, _UNDEFINED)
+        return design
 
 
 def _state(spec: Any) -> str:
@@ -123,9 +202,9 @@ def _is_categorical(spec: Any, factor: Any) -> bool:
     return spec.encoder_state[factor.expr][0].value == "categorical"
 
 
-def _requirements(spec: Any, labels: Sequence[str], warn: bool) -> tuple[tuple[int, ...], ...]:
+def _requirements(spec: Any, labels: Sequence[Hashable], tell: bool) -> tuple[tuple[int, ...], ...]:
     """Each term's margins, and the terms that hold a baseline from which it is measured."""
-    terms = [frozenset(_variables(term)) for term in spec.terms if _variables(term)]
+    terms = [frozenset(variables(term)) for term in spec.terms if variables(term)]
     # A term spans an effect for each subset of its factors, and the first to span one holds it.
     holder: dict[frozenset, int | None] = (
         {} if len(terms) == len(spec.terms) else {frozenset(): None}
@@ -141,59 +220,82 @@ def _requirements(spec: Any, labels: Sequence[str], warn: bool) -> tuple[tuple[i
         }
         margins = set() if plain else {other for other in range(at) if terms[other] < term}
         supports = sorted(other for other in held - margins - {at} if other is not None)
-        if supports and warn:
+        if supports and tell:
             warn_of_leaning([labels[at]], [labels[other] for other in supports])
         requires.append([*margins, *supports])
     return closure(requires)
 
 
-def _part(table: Table, names: tuple[Hashable, ...]) -> Table:
-    place = {name: at for at, name in enumerate(table.labels)}
-    places = [place[name] for name in names]
-    factors = {new: table.factors[at] for new, at in enumerate(places) if at in table.factors}
-    return replace(table, values=table.values[:, places], names=names, factors=factors)
+def _check_whole(entangled: Sequence[str]) -> None:
+    """Tell of expressions that read other rows, when some of those have been dropped."""
+    if any(re.search(r"\blag\(", code) for code in entangled):
+        raise ValueError(
+            "lag() would reach across the incomplete rows that were dropped. "
+            "Add the lagged columns to the data frame instead."
+        )
+    if entangled:
+        warn(
+            f"The value of {listing(entangled)} depends on the other rows, and is computed after "
+            "the incomplete ones were dropped. Make it a column beforehand to count them too."
+        )
 
 
 def code_formula(
-    parsed: Parsed, table: Table, names: Sequence[Hashable], marginality: bool
-) -> tuple[Table, Table, Labels]:
-    """The design, the responses and their labels, from a complete table of the columns used.
+    parsed: Parsed, table: Table, names: Sequence[Hashable], marginality: bool, whole: bool
+) -> tuple[Table, Table, list[Table], Labels]:
+    """The design, responses, offsets and labels, from a complete table of the columns used.
 
-    `names` are all of the data's columns, from which a misspelt one gets its suggestion.
+    `names` are all of the data's columns, from which a misspelt one gets its suggestion. `whole`
+    says that the table has all of the data's rows.
     """
     table = with_levels(table, levels_seen(table))
-    bare = {
-        factor.expr for term in (*parsed.responses, *parsed.predictors) for factor in term.factors
-    }
+    bare = {factor.expr for term in parsed.terms for factor in term.factors}
     for at in table.factors:
-        if table.labels[at] in bare:
+        if str(table.labels[at]) in bare:
             check_factor(table, at)
+    warn_of_spellings(table)
 
-    def evaluate(terms: Any, summed: bool) -> tuple[Table, Table, Any]:
-        part = _part(table, columns_used(terms, names))
-        spec = formulaic.ModelSpec(terms, output="numpy", na_action="ignore")
-        return part, *_evaluate(spec, part, summed, names)
+    def evaluate(terms: list[Any], summed: bool = False, numbers: str = "") -> _Evaluated:
+        spec = formulaic.ModelSpec(
+            formulaic.SimpleFormula(terms), output="numpy", na_action="ignore"
+        )
+        found = _evaluate(spec, table.part(_places(terms, table.labels)), summed, names)
+        for factor in (factor for term in terms for factor in variables(term)):
+            if numbers and _is_categorical(found.spec, factor):
+                raise ValueError(
+                    f"The {numbers} {factor.expr!r} is text or categories, and must be numbers."
+                )
+        return found
 
-    _, y, spec = evaluate(parsed.responses, False)
-    if factors := sorted(factor.expr for factor in spec.factors if _is_categorical(spec, factor)):
-        raise ValueError(f"The response {factors[0]!r} is text or categories, and must be numbers.")
+    y = evaluate(parsed.responses, numbers="response")
+    offsets = [evaluate([term], numbers="offset") for term in parsed.offsets]
     # Treatment contrasts single out a reference level unless their margins are in the model.
-    interacts = any(len(_variables(term)) > 1 for term in parsed.predictors)
+    interacts = any(len(variables(term)) > 1 for term in parsed.predictors)
     summed = not marginality and (interacts or not parsed.intercept)
-    part, x, spec = evaluate(parsed.predictors, summed)
-    blocks = [row for row in spec.structure if _variables(row.term)]
-    terms = tuple(":".join(factor.expr for factor in row.term.factors) for row in blocks)
+    x = evaluate(parsed.predictors, summed)
+    right = x, *offsets
+    entangled = tuple(code for part in right for code in part.entangled)
+    if not whole:
+        _check_whole((*y.entangled, *entangled))
+    blocks = [row for row in x.spec.structure if variables(row.term)]
+    texts = [":".join(factor.expr for factor in row.term.factors) for row in blocks]
+    terms = _as_named(texts, table.labels)
+    read = table.part(_places([*parsed.predictors, *parsed.offsets], table.labels))
+    coding = FormulaCoding(
+        names=tuple(read.labels),
+        levels=levels_seen(read),
+        summed=summed,
+        state="".join(_state(part.spec) for part in right),
+        spec=x.spec,
+        offset_specs=tuple(offset.spec for offset in offsets),
+        entangled=entangled,
+    )
     labels = Labels(
-        columns=x.labels,
-        responses=y.labels,
+        columns=x.table.labels,
+        responses=y.table.labels,
         terms=terms,
         term_of=tuple(at for at, row in enumerate(blocks) for _ in row.columns),
-        requires=_requirements(spec, terms, warn=marginality),
-        coding=FormulaCoding(tuple(part.labels), levels_seen(part), summed, _state(spec), spec),
+        requires=_requirements(x.spec, terms, tell=marginality),
+        coding=coding,
     )
-    return x, y, labels
-
-
-def uses_lags(parsed: Parsed) -> bool:
-    """Whether a value depends on the rows before it."""
-    return re.search(r"\blag\(", f"{parsed.responses} ~ {parsed.predictors}") is not None
+    return x.table, y.table, [offset.table for offset in offsets], labels

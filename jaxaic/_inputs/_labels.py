@@ -1,8 +1,12 @@
-"""The names that travel with a problem."""
+"""The names that travel with a problem, and messages about them."""
 
+import ast
 import difflib
+import os
+import sys
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,8 +25,10 @@ class Labels:
         term_of: Each column's term, or None when every column is a term.
         requires: For each term, the terms that it needs, directly or not; or None.
         dropped_rows: How many rows `missing="drop"` left out.
-        coding: Turns new predictors, and the name of their argument, into columns; or None.
+        coding: Turns new predictors, their argument's name and positions into those columns.
         kept: Which of the coding's columns are the problem's, or None when all are.
+        offset: Whether `offset=` was given, or the name of the column that it named.
+        weight_unit: The geometric mean of concrete weights, by which the problem's are divided.
     """
 
     columns: Sequence[Hashable]
@@ -31,8 +37,11 @@ class Labels:
     term_of: tuple[int, ...] | None = None
     requires: tuple[tuple[int, ...], ...] | None = None
     dropped_rows: int = 0
-    coding: Callable[[Any, str], Any] | None = None
+    coding: Callable[..., Any] | None = None
     kept: tuple[int, ...] | None = None
+    offset: bool | str = False
+    # No score reads it, so other weights must not compile anything again.
+    weight_unit: float | None = field(default=None, compare=False)
 
 
 def labels_of(problem: Problem) -> Labels:
@@ -40,6 +49,15 @@ def labels_of(problem: Problem) -> Labels:
     if isinstance(problem.labels, Labels):
         return problem.labels
     return Labels(range(problem.columns), range(problem.p), range(problem.columns))
+
+
+def warn(message: str) -> None:
+    """Warn at the user's line, however deep the call."""
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def listing(labels: Sequence[Hashable], most: int = 8) -> str:
@@ -64,7 +82,7 @@ def as_list(wanted: Any, labels: Sequence[Hashable]) -> list[Any]:
 
 def unknown(label: Any, labels: Sequence[Hashable], what: str) -> ValueError:
     """The error for a label that is not among `labels`, with the nearest that is."""
-    names = {name.lower(): name for name in labels if isinstance(name, str)}
+    names = {str(name).lower(): name for name in labels}
     nearest = difflib.get_close_matches(str(label).lower(), names, n=1, cutoff=0.5)
     if not labels:
         hint = "There is nothing to choose from."
@@ -75,6 +93,27 @@ def unknown(label: Any, labels: Sequence[Hashable], what: str) -> ValueError:
     else:
         hint = f"The choices are {listing(labels)}."
     return ValueError(f"{what}: {label!r} is unknown. {hint}")
+
+
+def _meaning(label: Hashable) -> list[str]:
+    """What is left of a term's label without its spacing, quoting and order of factors."""
+    text = str(label).replace("`", "").replace("^", "**")
+    try:
+        parts = ast.parse(f"[{text.replace(':', ',')}]", mode="eval").body
+        return sorted(map(ast.unparse, getattr(parts, "elts", [parts])))
+    except (SyntaxError, ValueError):
+        return sorted(
+            "".join(part.split()) if "(" in part else part.strip() for part in text.split(":")
+        )
+
+
+def _respelt(label: Any, labels: Sequence[Hashable]) -> int | None:
+    """Where a term stands that was typed as in its formula, which tidies the labels."""
+    if not isinstance(label, str) or isinstance(labels, range):
+        return None
+    meaning = _meaning(label)
+    found = [at for at, other in enumerate(labels) if _meaning(other) == meaning]
+    return found[0] if len(found) == 1 else None
 
 
 def positions(labels: Sequence[Hashable], wanted: Any, what: str) -> list[int]:
@@ -100,6 +139,8 @@ def positions(labels: Sequence[Hashable], wanted: Any, what: str) -> list[int]:
             found.append(index[label])
         elif by_position and isinstance(label, int) and 0 <= label < len(labels):
             found.append(label)
+        elif (at := _respelt(label, labels)) is not None:
+            found.append(at)
         else:
             raise unknown(label, labels, what)
     return found

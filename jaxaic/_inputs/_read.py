@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxaic._extras import require
+from jaxaic._inputs._aliases import shared_levels, without_aliases
 from jaxaic._inputs._coding import code_table, coded
 from jaxaic._inputs._labels import Labels, listing, unknown
+from jaxaic._inputs._offsets import less_offsets, read_beside
 from jaxaic._inputs._rows import (
     check_complete,
     check_missing_option,
@@ -17,14 +19,17 @@ from jaxaic._inputs._rows import (
     complete_rows,
     read_weights,
     unweight_incomplete,
+    warn_of_totals,
+    weight_unit,
 )
 from jaxaic._inputs._tables import Table, names_of, read_numbers, read_table
-from jaxaic._inputs._terms import grouped, marked_columns, without_aliases
+from jaxaic._inputs._terms import grouped, marked_columns
 from jaxaic.linalg import is_traced
+from jaxaic.problems import Aliases, Regression, reduce_regression
 
 
 class RegressionData(NamedTuple):
-    """Checked arrays. All fields but the last are the arguments of `reduce_regression`."""
+    """Checked arrays, with any offset already taken off `y`."""
 
     x: Any
     y: Any
@@ -33,6 +38,11 @@ class RegressionData(NamedTuple):
     future: Any
     random: Any
     labels: Labels | None
+    aliases: Aliases | None
+
+    def problem(self) -> Regression:
+        arrays = self.x, self.y, self.intercept, self.weights, self.future, self.random
+        return replace(reduce_regression(*arrays), labels=self.labels, aliases=self.aliases)
 
 
 class SampleData(NamedTuple):
@@ -47,7 +57,7 @@ class _Design(NamedTuple):
     x: Any
     y: Any
     intercept: bool
-    weights: list[Table]  # one or none
+    weights: Table | None
     labels: Labels
     named: bool
 
@@ -65,26 +75,52 @@ def _check_has_columns(table: Table) -> None:
         raise ValueError(f"{table.what} has shape {table.shape}, but needs at least one column.")
 
 
+def _read_beside(beside: dict[str, Any], data: Any, rows: int) -> dict[str, Table]:
+    """The weights and the offset, where given. Each may name a column of `data`."""
+    tables = {}
+    for what, value in beside.items():
+        if isinstance(value, str):
+            if (names := names_of(data)) is None:
+                raise TypeError(
+                    f"{what} can be a name only beside a formula. Pass frame[{value!r}]."
+                )
+            if value not in names:
+                raise unknown(value, names, what)
+            tables[what] = read_numbers(data, "the data", [value])
+        elif value is not None:
+            tables[what] = (
+                read_weights(value) if what == "weights" else read_beside(value, what, rows)
+            )
+    return tables
+
+
+def _complete(
+    tables: list[Table], beside: dict[str, Table], missing: str
+) -> tuple[list[Table], dict[str, Table]]:
+    check_paired([*tables, *beside.values()])
+    kept = complete_rows([*tables, *beside.values()], missing)
+    return kept[: len(tables)], dict(zip(beside, kept[len(tables) :], strict=True))
+
+
 def _from_tables(
-    X: Any, Y: Any, intercept: bool, weights: Any, missing: str, marginality: bool
+    X: Any, Y: Any, intercept: bool, given: dict[str, Any], missing: str, marginality: bool
 ) -> _Design:
-    if isinstance(weights, str):
-        raise TypeError(f"weights can be a name only beside a formula. Pass frame[{weights!r}].")
     x, y = read_table(X, "X"), read_numbers(Y, "Y")
     _check_has_columns(y)
     if x.shape == (0, 0):  # Polars gives a frame without columns no rows either.
         x = replace(x, values=np.empty((y.rows, 0)), index=None)
-    tables = [x, y] if weights is None else [x, y, read_weights(weights)]
-    check_paired(tables)
-    x, y, *rest = complete_rows(tables, missing)
+    rows = x.rows
+    (x, y), beside = _complete([x, y], _read_beside(given, None, rows), missing)
+    warn_of_totals([x, y])
     design, labels = code_table(x, y.labels, intercept, marginality)
-    labels = replace(labels, dropped_rows=tables[0].rows - x.rows)
+    labels = replace(labels, dropped_rows=rows - x.rows)
     named = x.names is not None or y.names is not None or bool(x.factors)
-    return _Design(design, y.values, intercept, rest, labels, named)
+    weights = beside.pop("weights", None)
+    return _Design(design, less_offsets(y, [*beside.values()]), intercept, weights, labels, named)
 
 
 def _from_formula(
-    text: str, data: Any, intercept: bool, weights: Any, missing: str, marginality: bool
+    text: str, data: Any, intercept: bool, given: dict[str, Any], missing: str, marginality: bool
 ) -> _Design:
     require("formulaic", "formula")
     from jaxaic._inputs import _formula
@@ -92,29 +128,20 @@ def _from_formula(
     names = names_of(data)
     if names is None:
         raise TypeError(f"A formula needs a data frame after it, not a {type(data).__name__}.")
-    free = names
-    if isinstance(weights, str):
-        if weights not in names:
-            raise unknown(weights, names, "weights")
-        free = tuple(name for name in names if name != weights)
-        rest = [read_numbers(data, "the data", [weights])]
-    else:
-        rest = [] if weights is None else [read_weights(weights)]
-    parsed = _formula.parse(text, free, intercept)
-    used = _formula.columns_used([*parsed.responses, *parsed.predictors], names)
+    reserved = [value for value in given.values() if isinstance(value, str)]
+    parsed, used = _formula.read_formula(text, names, reserved, intercept)
     whole = read_table(data, "the data", used)
-    check_paired([whole, *rest])
-    table, *rest = complete_rows([whole, *rest], missing)
-    if table.rows < whole.rows and _formula.uses_lags(parsed):
-        raise ValueError(
-            "lag() would reach across the incomplete rows that were dropped. "
-            "Add the lagged columns to the data frame instead."
-        )
-    x, y, labels = _formula.code_formula(parsed, table, names, marginality)
+    (table,), beside = _complete([whole], _read_beside(given, data, whole.rows), missing)
+    warn_of_totals([table])
+    x, y, offsets, labels = _formula.code_formula(
+        parsed, table, names, marginality, whole=table.rows == whole.rows
+    )
     # A transform can make new gaps, as the log of a negative number does.
-    x, y, *rest = complete_rows([x, y, *rest], missing)
+    (x, y, *offsets), beside = _complete([x, y, *offsets], beside, missing)
     labels = replace(labels, dropped_rows=whole.rows - x.rows)
-    return _Design(x.values, y.values, parsed.intercept, rest, labels, named=True)
+    weights = beside.pop("weights", None)
+    responses = less_offsets(y, [*offsets, *beside.values()])
+    return _Design(x.values, responses, parsed.intercept, weights, labels, named=True)
 
 
 def read_regression(
@@ -128,13 +155,20 @@ def read_regression(
     missing: str = "raise",
     groups: Any = None,
     marginality: bool = True,
+    offset: Any = None,
 ) -> RegressionData:
     """The arrays that `regression` reduces."""
     check_missing_option(missing)
     intercept, marginality = _flag(intercept, "intercept"), _flag(marginality, "marginality")
     read = _from_formula if isinstance(X, str) else _from_tables
-    x, y, intercept, rest, labels, named = read(X, Y, intercept, weights, missing, marginality)
-    weights = checked_weights(rest[0]) if rest else None
+    given = {"weights": weights, "offset": offset}
+    x, y, intercept, table, labels, named = read(X, Y, intercept, given, missing, marginality)
+    weights = None if table is None else checked_weights(table)
+    labels = replace(
+        labels,
+        offset=offset if isinstance(offset, str) else offset is not None,
+        weight_unit=weight_unit(weights),
+    )
     labels = grouped(labels, groups)
     random = None if random is None else marked_columns(labels, random, "random")
     labels = without_aliases(labels, x, intercept, weights)
@@ -147,10 +181,12 @@ def read_regression(
         future = coded(labels, future, "future")
         if len(future) == 0:
             raise ValueError("future has no rows. Give it at least one, or leave it out.")
+    aliases = shared_levels(labels, x, intercept, weights)
     if missing == "drop" and is_traced((x, y, weights)):
         x, y, weights = unweight_incomplete(x, y, weights)
-    plain = not (named or groups or labels.dropped_rows)
-    return RegressionData(x, y, intercept, weights, future, random, None if plain else labels)
+    plain = not (named or groups or labels.dropped_rows or labels.offset or labels.weight_unit)
+    described = None if plain else labels
+    return RegressionData(x, y, intercept, weights, future, random, described, aliases)
 
 
 def _matched(first: Table, data: Any) -> Table:
@@ -221,6 +257,8 @@ def read_samples(
         raise ValueError('missing="drop" cannot resize traced samples. Drop the rows beforehand.')
     tables = [complete_rows([table], missing)[0] for table in given]
     _check_varies(tables)
+    for table in tables:
+        warn_of_totals([table])
     components = next((table for table in tables if table.names is not None), first)
     vectors = components if basis is None else _read_basis(basis, components)
     dropped = sum(table.rows for table in given) - sum(table.rows for table in tables)

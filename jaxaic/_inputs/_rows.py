@@ -7,7 +7,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from jaxaic._inputs._labels import warn
 from jaxaic._inputs._tables import Table, read_numbers
+from jaxaic.linalg import is_traced
 
 DROP_ADVICE = 'Fill in what is missing, or pass missing="drop" to leave such rows out.'
 
@@ -66,6 +68,22 @@ def check_complete(table: Table, advice: str) -> None:
         )
 
 
+def _nothing_left(tables: Sequence[Table]) -> ValueError:
+    gaps = [
+        (int(count), table.column(at))
+        for table in tables
+        if not table.traced
+        for at, count in enumerate(np.sum(~np.isfinite(table.values), axis=0))
+        if count
+    ]
+    gaps.sort(key=lambda gap: -gap[0])
+    emptiest = "; ".join(f"{column} lacks {count:,}" for count, column in gaps[:8])
+    return ValueError(
+        f"No complete row is left of {tables[0].rows:,}. Leave out the emptiest columns: "
+        f"{emptiest}."
+    )
+
+
 def complete_rows(tables: Sequence[Table], missing: str) -> list[Table]:
     """Paired tables without the rows that are incomplete in any concrete one."""
     if tables[0].rows == 0:
@@ -78,8 +96,7 @@ def complete_rows(tables: Sequence[Table], missing: str) -> list[Table]:
     if keep.all():
         return list(tables)
     if not keep.any():
-        worst = max(tables, key=lambda table: np.sum(~_complete(table)))
-        check_complete(worst, "No complete row is left: leave out the emptiest columns.")
+        raise _nothing_left(tables)
     return [
         replace(
             table,
@@ -88,6 +105,33 @@ def complete_rows(tables: Sequence[Table], missing: str) -> list[Table]:
         )
         for table in tables
     ]
+
+
+def _holds_totals(table: Table, row: int) -> tuple[int, int]:
+    """How many columns of numbers have the sum of their other rows in `row`, and how many could."""
+    own = table.values[row].astype(float)
+    rest = table.values.sum(axis=0, dtype=float) - own
+    numbers = own != 0
+    numbers[list(table.factors)] = False
+    # A sheet rounds its totals. Counts and indicators match by chance, but with a common value.
+    matches = np.flatnonzero(numbers & (np.abs(own - rest) <= 1e-3 * np.abs(own)))
+    return int(np.sum((table.values[:, matches] == own[matches]).sum(axis=0) == 1)), numbers.sum()
+
+
+def warn_of_totals(tables: Sequence[Table]) -> None:
+    """Warn if the last or first row of complete, paired tables is the sum of the others."""
+    tables = [table for table in tables if not table.traced]
+    if not tables or tables[0].rows < 4:
+        return
+    for row in (tables[0].rows - 1, 0):
+        matching, numbers = np.sum([_holds_totals(table, row) for table in tables], axis=0)
+        if matching >= max(2, numbers / 2) or (matching == numbers == 1 and tables[0].rows > 8):
+            warn(
+                f"In {tables[0].what}, {_row(tables[0], row)} looks like a row of totals: in "
+                f"{matching} of {numbers} columns it is the sum of the other rows. It is fitted as "
+                "an observation, so leave it out if it is none."
+            )
+            return
 
 
 def unweight_incomplete(x: Any, y: Any, weights: Any) -> tuple[Any, Any, Any]:
@@ -117,3 +161,10 @@ def checked_weights(table: Table) -> Any:
         if not weights.any():
             raise ValueError("All weights are zero, which leaves no rows.")
     return weights
+
+
+def weight_unit(weights: Any) -> float | None:
+    """The geometric mean of the positive weights, if they are concrete and not all 1."""
+    if weights is None or is_traced(weights) or (weights == 1).all():
+        return None
+    return float(np.exp(np.log(weights[weights > 0].astype(float)).mean()))

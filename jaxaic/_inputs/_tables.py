@@ -5,7 +5,7 @@ import decimal
 import numbers
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -64,6 +64,17 @@ class Table:
         """How a message speaks of a column."""
         return _column(self.labels[at], self.what)
 
+    def part(self, places: Sequence[int]) -> "Table":
+        """The table of these columns."""
+        if list(places) == list(range(self.width)):
+            return self
+        return replace(
+            self,
+            values=self.values[:, np.array(places, int)],
+            names=tuple(self.labels[at] for at in places),
+            factors={new: self.factors[at] for new, at in enumerate(places) if at in self.factors},
+        )
+
 
 def _column(label: Hashable, what: str) -> str:
     return f"column {label!r} of {what}"
@@ -72,7 +83,9 @@ def _column(label: Hashable, what: str) -> str:
 def _not_numbers(value: Any, where: str) -> ValueError:
     if isinstance(value, _TIME):
         kind, advice = "dates or times", "Turn them into numbers, such as days since the first."
-    elif isinstance(value, str | bytes):
+    elif isinstance(value, bytes):
+        kind, advice = "bytes", 'Decode them, as with column.str.decode("utf-8") in pandas.'
+    elif isinstance(value, str):
         kind, advice = "text", "Convert it to numbers, or pass a data frame if it is a factor."
     else:
         kind, advice = f"values of type {type(value).__name__}", "Only real numbers will do."
@@ -138,10 +151,14 @@ def _read_series(series: Any, where: str) -> tuple[np.ndarray, Factor | None]:
             values[present] = items
             return values, None
         items = list(map(str, items))
-    if declared and series.implementation.is_pandas_like():
+    if declared and str(getattr(series.to_native(), "dtype", "")) == "category":
         levels = tuple(series.to_native().cat.categories.tolist())
     elif isinstance(series.dtype, nw.Enum):
         levels = tuple(series.dtype.categories)
+    elif declared and not series.implementation.is_polars():  # an Arrow dictionary
+        arrow = series.to_arrow()
+        listed = (chunk.dictionary.drop_null() for chunk in getattr(arrow, "chunks", [arrow]))
+        levels = tuple(dict.fromkeys(level for part in listed for level in part.to_pylist()))
     else:
         levels = tuple(sorted(set(items)))
     code = {level: at for at, level in enumerate(levels)}
@@ -158,6 +175,13 @@ def names_of(data: Any) -> tuple[Hashable, ...] | None:
     if isinstance(frame, nw.LazyFrame):
         raise TypeError("A lazy frame holds no values yet. Call its collect() first.")
     return tuple(frame.columns) if isinstance(frame, nw.DataFrame) else None
+
+
+def index_of(data: Any) -> Any:
+    """The row labels of a pandas frame or Series, or None for anything else."""
+    kinds = nw.dependencies.is_pandas_like_dataframe, nw.dependencies.is_pandas_like_series
+    data = nw.to_native(data, pass_through=True)
+    return data.index if any(is_kind(data) for is_kind in kinds) else None
 
 
 def _chosen(names: tuple[Hashable, ...], wanted: Sequence[Hashable], what: str) -> list[int]:

@@ -2,7 +2,7 @@
 
 from jaxaic._results._coefficient_table import CoefficientTable
 from jaxaic._results._display import counted, name_of
-from jaxaic._results._estimates import Average
+from jaxaic._results._estimates import Average, Shrunken
 from jaxaic._results._models import ConfidenceSet, Model, Models, change_text, terms_text
 from jaxaic._results._result import Move, Result
 from jaxaic._results._stability import Stability
@@ -15,6 +15,7 @@ __all__ = [
     "Models",
     "Move",
     "Result",
+    "Shrunken",
     "Stability",
     "change_text",
     "counted",

@@ -1,20 +1,16 @@
-"""Coefficients and predictions, of one model or averaged over several."""
+"""Coefficients and predictions, of one model, averaged over several, or shrunken."""
 
-import itertools
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal
 
 import numpy as np
 
-from jaxaic._inputs import design_for
 from jaxaic._results._coefficient_table import CoefficientTable
 from jaxaic._results._display import Page, Shown, counted
-from jaxaic._results._fitting import Fit, averaged, on_host
+from jaxaic._results._fitting import Fit, Parts, averaged, intercept_of, on_host, shrunk
+from jaxaic._results._prediction import NewRows
 from jaxaic.problems import Means, Problem, Regression
-
-if TYPE_CHECKING:
-    from jaxaic._results._models import Model
 
 
 class Estimates:
@@ -27,6 +23,10 @@ class Estimates:
         raise NotImplementedError
 
     @property
+    def _parts(self) -> Parts:
+        return [(1.0, self._fit)]
+
+    @property
     def coefficients(self) -> np.ndarray:
         """float[K, p], with zero rows for the columns left out.
 
@@ -37,16 +37,48 @@ class Estimates:
     @property
     def intercept(self) -> np.ndarray:
         """float[p], which is zero for `intercept=False`. Regressions only."""
-        problem, fit = self._regression("intercept"), self._fit
-        return on_host(problem.y_mean) - on_host(problem.x_mean)[fit.columns] @ fit.values
+        return intercept_of(self._regression("intercept"), self._fit)
 
-    def predict(self, X: Any) -> np.ndarray:
-        """Predict `float[m, p]` from new predictors, given and coded as the problem's own were."""
-        problem, fit = self._regression("predict"), self._fit
-        design = design_for(problem, X)
-        # Going through the intercept would lose the digits of data that are far from zero.
-        centred = design[:, fit.columns] - on_host(problem.x_mean)[fit.columns]
-        return on_host(problem.y_mean) + centred @ fit.values
+    def predict(self, X: Any, *, offset: Any = None) -> np.ndarray:
+        """Predict `float[m, p]` from new predictors, given and coded as the problem's own were.
+
+        A frame needs only the columns that the model's terms read. `offset` is the new rows'
+        offset, for a problem that was given one by that keyword.
+        """
+        return self._new_rows("predict", X, offset).predicted(self._fit)
+
+    def predict_interval(
+        self,
+        X: Any,
+        level: float = 0.95,
+        kind: Literal["prediction", "confidence"] = "prediction",
+        *,
+        offset: Any = None,
+        weights: Any = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Lower and upper limits around `predict`, each `float[m, p]`, one response at a time.
+
+        For one model they are Student's t intervals, and an average adds the spread between its
+        models. They ignore that the same data chose the model, and so are optimistic.
+
+        Args:
+            X: As for `predict`.
+            level: The probability that an interval is to cover.
+            kind: "prediction" for a new observation, or "confidence" for its mean.
+            offset: As for `predict`.
+            weights: The new rows' precisions, on the scale of the problem's, or the name of their
+                column. By default 1.
+        """
+        rows = self._new_rows("predict_interval", X, offset)
+        centre, half = (
+            rows.predicted(self._fit),
+            rows.half_widths(self._parts, level, kind, weights),
+        )
+        return centre - half, centre + half
+
+    def shrunken(self) -> "Shrunken":
+        """These estimates, shrunk towards zero across the responses. Regressions only."""
+        return Shrunken(self._regression("shrunken"), self._parts)
 
     @property
     def mean(self) -> np.ndarray:
@@ -70,6 +102,11 @@ class Estimates:
         """The estimates with their standard errors, which after selection are optimistic."""
         has_intercept = isinstance(self.problem, Regression) and self.problem.intercept
         return CoefficientTable(self.problem, self._fit, self.intercept if has_intercept else None)
+
+    def _new_rows(self, wanted: str, X: Any, offset: Any) -> NewRows:
+        rows = NewRows(self._regression(wanted), self._fit.columns, X, offset)
+        rows.warn_of_arbitrary(self._parts)
+        return rows
 
     def _for_all_columns(self, values: np.ndarray) -> np.ndarray:
         whole = np.zeros((self.problem.columns, *values.shape[1:]))
@@ -96,20 +133,17 @@ class Average(Shown, Estimates):
         weights: Their weights, scaled to sum to 1.
     """
 
-    def __init__(self, models: Sequence["Model"], weights: np.ndarray) -> None:
+    def __init__(self, models: Sequence[Any], weights: np.ndarray) -> None:
         self.problem, self.models, self.weights = models[0].problem, models, weights
+
+    @property
+    def _parts(self) -> Parts:
+        pairs = zip(self.weights.tolist(), self.models, strict=True)
+        return [(weight, model._fit) for weight, model in pairs if weight > 0]
 
     @cached_property
     def _fit(self) -> Fit:
-        models = list(itertools.compress(self.models, self.weights > 0))
-        weights = self.weights[self.weights > 0]
-        fit = averaged([model._fit for model in models], weights)
-        if not isinstance(self.problem, Regression):
-            return fit
-        intercepts = np.array([model.intercept for model in models])
-        within = np.array([model._fit.intercept_variances for model in models])
-        between = (intercepts - weights @ intercepts) ** 2
-        return fit._replace(intercept_variances=weights @ (within + between))
+        return averaged(self.problem, self._parts)
 
     @property
     def conditional_coefficients(self) -> np.ndarray:
@@ -123,3 +157,33 @@ class Average(Shown, Estimates):
             f"Average of {counted(len(self.models), 'model')}",
             *self.coefficient_table()._page(),
         ]
+
+
+class Shrunken(Shown, Estimates):
+    """Estimates shrunk across the responses (James and Stein 1961), from `shrunken()`.
+
+    Each column's coefficients are multiplied by `max(0, 1 - (p - 2) / Σ t²)`, summing over their t
+    statistics, and the intercept is fitted again. With fewer than three responses nothing shrinks.
+    An average shrinks each of its models. Each model keeps its least squares standard errors.
+    """
+
+    def __init__(self, problem: Regression, unshrunk: Parts) -> None:
+        self.problem, self._unshrunk = problem, unshrunk
+
+    @property
+    def _parts(self) -> Parts:
+        return [(weight, shrunk(fit)) for weight, fit in self._unshrunk]
+
+    @cached_property
+    def _fit(self) -> Fit:
+        return averaged(self.problem, self._parts)
+
+    def shrunken(self) -> "Shrunken":
+        """These same estimates, which shrink only once."""
+        return self
+
+    def _page(self) -> Page:
+        heading = "Shrunken estimates, with the standard errors of least squares"
+        if self.problem.p < 3:
+            heading = "Least squares estimates: shrinking needs three responses or more"
+        return [heading, *self.coefficient_table()._page()]

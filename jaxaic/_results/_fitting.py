@@ -17,6 +17,10 @@ class Fit(NamedTuple):
     values: np.ndarray  # float[r, p] for a regression, float[r] for a mean
     variances: np.ndarray
     intercept_variances: np.ndarray | float = np.nan
+    repeated: np.ndarray | bool = False  # bool[r], columns that others determine, held at zero
+
+
+Parts = list[tuple[float, Fit]]  # models' fits, with weights that sum to 1
 
 
 def fit(problem: Problem, criterion: Criterion, mask: np.ndarray) -> Fit:
@@ -39,20 +43,54 @@ def _least_squares(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return np.linalg.solve(triangle, along), y - q @ along, np.linalg.inv(triangle)
 
 
-def _fit_regression(problem: Regression, columns: np.ndarray) -> Fit:
-    x_scale, y_scale = on_host(problem.x_scale)[columns, None], on_host(problem.y_scale)
-    values, residuals, root = _least_squares(on_host(problem.x)[:, columns], on_host(problem.y))
-    freedom = float(problem.n) - len(columns) - problem.intercept
-    noise = np.sum(residuals**2, axis=0) * y_scale**2 / (freedom if freedom > 0 else np.nan)
-    root = root / x_scale
-    origin = on_host(problem.x_mean)[columns] @ root
-    origin_leverage = 1 / float(problem.total_weight) + origin @ origin
-    return Fit(
-        columns,
-        values * y_scale / x_scale,
-        np.outer(np.sum(root**2, axis=1), noise),
-        origin_leverage * noise,
+class LeastSquares(NamedTuple):
+    """A regression on some columns, in the data's units. A repeated column has rows of zeros."""
+
+    values: np.ndarray  # float[r, p]
+    root: np.ndarray  # T, with TT' the coefficients' covariance for errors of variance 1
+    noise: np.ndarray  # float[p], the errors' variance at the weights' geometric mean
+    freedom: float
+    repeated: np.ndarray  # bool[r]
+
+    def leverage(self, problem: Regression, centred: np.ndarray) -> np.ndarray:
+        """The variance of the fitted value at each centred row, for errors of variance 1."""
+        of_mean = problem.intercept / float(problem.total_weight)
+        return of_mean + np.sum((centred @ self.root) ** 2, axis=-1)
+
+
+def least_squares(problem: Regression, columns: np.ndarray) -> LeastSquares:
+    spanning = np.asarray(problem.spanning(np.isin(np.arange(problem.columns), columns)))[columns]
+    used, y_scale = columns[spanning], on_host(problem.y_scale)
+    values, root = np.zeros((len(columns), problem.p)), np.zeros((len(columns), len(used)))
+    values[spanning], residuals, root[spanning] = _least_squares(
+        on_host(problem.x)[:, used], on_host(problem.y)
     )
+    freedom = float(problem.n) - len(used) - problem.intercept
+    noise = np.sum(residuals**2, axis=0) * y_scale**2 / (freedom if freedom > 0 else np.nan)
+    x_scale = on_host(problem.x_scale)[columns, None]
+    return LeastSquares(values * y_scale / x_scale, root / x_scale, noise, freedom, ~spanning)
+
+
+def _fit_regression(problem: Regression, columns: np.ndarray) -> Fit:
+    found = least_squares(problem, columns)
+    variances = np.outer(np.sum(found.root**2, axis=1), found.noise)
+    variances[found.repeated] = np.nan
+    at_origin = found.leverage(problem, on_host(problem.x_mean)[columns])
+    return Fit(columns, found.values, variances, at_origin * found.noise, found.repeated)
+
+
+def intercept_of(problem: Regression, fit: Fit) -> np.ndarray:
+    return on_host(problem.y_mean) - on_host(problem.x_mean)[fit.columns] @ fit.values
+
+
+def shrunk(fit: Fit) -> Fit:
+    """A regression's fit with each column's coefficients times the James-Stein factor."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        squares = fit.values**2 / fit.variances
+        # A constant response has no t statistic, and neither has a repeated column.
+        spare = np.sum(~np.isnan(squares), axis=1) - 2
+        factors = np.where(spare > 0, np.maximum(0, 1 - spare / np.nansum(squares, axis=1)), 1)
+    return fit._replace(values=fit.values * factors[:, None])
 
 
 def _fit_mean(problem: Means, ridge: float, columns: np.ndarray) -> Fit:
@@ -101,19 +139,29 @@ def _wide_mean(problem: Means, ridge: float, columns: np.ndarray) -> tuple[np.nd
     return along[:, -1] - along[:, :-1] @ z, np.full(len(columns), np.nan)
 
 
-def averaged(fits: list[Fit], weights: np.ndarray) -> Fit:
+def averaged(problem: Problem, parts: Parts) -> Fit:
     """The weighted mean of the fits, with the spread between them added to the variances."""
-    columns = np.unique(np.concatenate([one.columns for one in fits]))
+    columns = np.unique(np.concatenate([one.columns for _, one in parts]))
 
     def widened(one: Fit, part: np.ndarray) -> np.ndarray:
         whole = np.zeros((len(columns), *part.shape[1:]))
-        whole[np.searchsorted(columns, one.columns)] = part
+        whole[np.searchsorted(columns, one.columns)] = np.where(one.repeated, 0, part.T).T
         return whole
 
-    pairs = list(zip(weights, fits, strict=True))
-    values = sum(weight * widened(one, one.values) for weight, one in pairs)
-    variances = sum(
-        weight * (widened(one, one.variances) + (widened(one, one.values) - values) ** 2)
-        for weight, one in pairs
+    values = np.asarray(sum(weight * widened(one, one.values) for weight, one in parts))
+    variances = np.zeros_like(values)
+    for weight, one in parts:
+        variances += weight * (
+            widened(one, one.variances) + (widened(one, one.values) - values) ** 2
+        )
+    repeated = ~np.any([widened(one, np.ones(len(one.columns))) for _, one in parts], axis=0)
+    variances[repeated] = np.nan
+    mean = Fit(columns, values, variances, repeated=repeated)
+    if not isinstance(problem, Regression):
+        return mean
+    intercept = intercept_of(problem, mean)
+    spread = sum(
+        weight * (one.intercept_variances + (intercept_of(problem, one) - intercept) ** 2)
+        for weight, one in parts
     )
-    return Fit(columns, np.asarray(values), np.asarray(variances))
+    return mean._replace(intercept_variances=spread)

@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxaic._inputs import mean_vector, read_regression, read_samples, regression, two_sample
 from jaxaic.linalg import is_traced
-from jaxaic.problems import Problem, reduce_means, reduce_regression
+from jaxaic.problems import Aliases, Problem, reduce_means, reduce_regression
 
 # A bootstrap sample holds about this share of the distinct rows.
 _DEFAULT_FRACTION = 0.632
@@ -25,6 +25,7 @@ class Rows:
     strata: tuple[tuple[Any, ...], ...]
     fixed: tuple[Any, ...]  # what the reduction takes besides
     intercept: bool | None = field(metadata={"static": True})  # None for a mean
+    aliases: Aliases | None = None  # terms that overlap in all the rows do so in any of them
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -39,7 +40,8 @@ class Rows:
         if self.intercept is None:
             return reduce_means([sample for (sample,) in strata], *self.fixed)
         ((x, y, weights),) = strata
-        return reduce_regression(x, y, self.intercept, weights, *self.fixed)
+        problem = reduce_regression(x, y, self.intercept, weights, *self.fixed)
+        return replace(problem, aliases=self.aliases)
 
 
 def read_rows(build: Callable, data: Sequence[Any], options: dict) -> tuple[Problem, Rows]:
@@ -56,7 +58,7 @@ def read_rows(build: Callable, data: Sequence[Any], options: dict) -> tuple[Prob
     problem: Problem
     if build is regression:
         read = read_regression(*data, **options)
-        problem = replace(reduce_regression(*read[:-1]), labels=read.labels)
+        problem = read.problem()
         counted = slice(None) if read.weights is None else read.weights > 0
         stratum = jax.tree.map(lambda array: array[counted], (read.x, read.y, read.weights))
         rows = Rows((stratum,), (read.future, read.random), read.intercept)
@@ -66,7 +68,8 @@ def read_rows(build: Callable, data: Sequence[Any], options: dict) -> tuple[Prob
         rows = Rows(tuple((table,) for table in tables), (basis,), None)
     if is_traced(rows):
         raise TypeError("stability runs its own compiled loop: call it outside jit and vmap.")
-    return problem, jax.tree.map(lambda array: np.asarray(array, float), rows)
+    rows = jax.tree.map(lambda array: np.asarray(array, float), rows)
+    return problem, replace(rows, aliases=getattr(problem, "aliases", None))
 
 
 def resample_sizes(counts: Sequence[int], fraction: Any, bootstrap: bool) -> tuple[int, ...]:

@@ -5,6 +5,9 @@ import itertools
 import numpy as np
 import pandas as pd
 
+import jaxaic as ja
+from tests._results.making import listed
+
 ROWS = 40
 
 
@@ -28,6 +31,25 @@ def trial():
     a, b, x = np.array([*"pqr"])[i % 3], np.array([*"uv"])[i // 3 % 2], np.sin(i)
     y = 1 + (a == "q") + x * (1 + (a == "r")) + 0.5 * np.sin(i**2)
     return pd.DataFrame({"a": a, "b": b, "x": x, "z": np.cos(3 * i), "w": i % 4 + (i > 4), "y": y})
+
+
+def survey():
+    rng = np.random.default_rng(0)
+    d = pd.DataFrame({"x": rng.uniform(1, 9, 30), "z": rng.normal(size=30), "g": [*"abc"] * 10})
+    return d.assign(y=10 + 2 * d.x + rng.normal(size=30))
+
+
+def garages():
+    """Two factors that share the level "none"."""
+    d = pd.DataFrame({"kind": ["none", *"aabb"] * 8, "finish": ["none", *"uvuv"] * 8})
+    noise = np.random.default_rng(0).normal(size=40)
+    return d.assign(y=3 * (d.kind == "a") + 3 * (d.finish == "u") + noise)
+
+
+def full_fit(*data, **options):
+    """A result that lists only the full model."""
+    problem = ja.regression(*data, **options)
+    return listed(problem, np.ones(problem.columns))
 
 
 def every_mask(columns):

@@ -1,0 +1,90 @@
+"""Predictions for new rows, and intervals around them."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from jaxaic._inputs import design_for, labels_of, listing, new_offset, read_for_new_rows, warn
+from jaxaic._results._fitting import Fit, Parts, least_squares, on_host
+from jaxaic.linalg import is_traced
+from jaxaic.problems import Regression
+
+
+class NewRows:
+    """New predictors, of which only `columns` are read."""
+
+    def __init__(self, problem: Regression, columns: np.ndarray, X: Any, offset: Any) -> None:
+        self.problem, self.columns, self.data = problem, columns, X
+        # Going through the intercept would lose the digits of data that are far from zero.
+        self.centred = design_for(problem, X, columns) - on_host(problem.x_mean)[columns]
+        offset = new_offset(labels_of(problem), X, offset, len(self.centred))
+        self.baseline = on_host(problem.y_mean)[None] + offset
+
+    def _for(self, fit: Fit) -> Any:
+        return self.centred[:, np.searchsorted(self.columns, fit.columns)]
+
+    def predicted(self, fit: Fit) -> np.ndarray:
+        return self.baseline + self._for(fit) @ fit.values
+
+    def warn_of_arbitrary(self, parts: Parts) -> None:
+        """Warn of rows that part two levels which always went together in the data."""
+        if is_traced(self.centred):
+            return
+        for _, fit in parts:
+            if not np.any(repeated := np.asarray(fit.repeated)):
+                continue
+            x = on_host(self.problem.x)[:, fit.columns]
+            new = self._for(fit) / on_host(self.problem.x_scale)[fit.columns]
+            shares = np.linalg.lstsq(x[:, ~repeated], x[:, repeated])[0]
+            gaps = np.abs(new[:, repeated] - new[:, ~repeated] @ shares)
+            apart = gaps > 1e-5 * np.abs(new).max(axis=1, keepdims=True)
+            if apart.any():
+                labels = labels_of(self.problem).columns
+                names = [labels[at] for at in fit.columns[repeated][apart.any(axis=0)]]
+                rows = np.flatnonzero(apart.any(axis=1)).tolist()
+                warn(
+                    f"The predictions for rows {listing(rows)} are arbitrary: in the data the "
+                    f"other terms determine {listing(names)}, "
+                    "and in these rows they do not."
+                )
+                return
+
+    def half_widths(self, parts: Parts, level: float, kind: str, weights: Any) -> np.ndarray:
+        """`sqrt(Σ w t² (variance + (prediction - average)²))`, each with its model's t quantile."""
+        if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
+            raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+        if kind not in ("prediction", "confidence"):
+            raise ValueError(f'kind must be "prediction" or "confidence", not {kind!r}.')
+        own_error = self._error_variances(weights) if kind == "prediction" else 0
+        predictions = [self._for(fit) @ fit.values for _, fit in parts]
+        average = sum(weight * one for (weight, _), one in zip(parts, predictions, strict=True))
+        squares = np.zeros_like(average)
+        for (weight, fit), prediction in zip(parts, predictions, strict=True):
+            found = least_squares(self.problem, fit.columns)
+            if found.freedom <= 0:
+                raise ValueError(
+                    "A model with as many coefficients as rows leaves no residual from which to "
+                    "estimate an interval."
+                )
+            variances = np.outer(
+                found.leverage(self.problem, self._for(fit)) + own_error, found.noise
+            )
+            quantile = stdtrit(found.freedom, (1 + level) / 2)
+            squares += weight * quantile**2 * (variances + (prediction - average) ** 2)
+        return np.sqrt(squares)
+
+    def _error_variances(self, weights: Any) -> np.ndarray:
+        """The new rows' variances, over that of a fitted row whose weight is the geometric mean."""
+        problem, unit = self.problem, labels_of(self.problem).weight_unit
+        if unit is None and float(problem.total_weight) > float(problem.n) * (1 + 1e-6):
+            raise ValueError(
+                "This problem does not know the scale of its weights, since it was built under a "
+                "JAX transformation or by an older version. Build it again from concrete data."
+            )
+        given = 1.0 if weights is None else weights
+        table = read_for_new_rows(given, "weights", self.data, len(self.centred))
+        if table.width != 1 or (table.values <= 0).any():
+            raise ValueError("weights must be one positive precision for each new row.")
+        return (unit or 1) / on_host(table.values[:, 0])
