@@ -7,7 +7,14 @@ from collections.abc import Sequence
 from typing import Any
 
 
-def falls(gains: Any, spanned: Any, blocks: Sequence[Any], orders: Any, signs: Any) -> Any:
+def falls(
+    gains: Any,
+    spanned: Any,
+    blocks: Sequence[Any],
+    orders: Any,
+    signs: Any,
+    with_model: bool = False,
+) -> Any:
     """float[B, all T]: the fall in `n log|V + λI|` for each column of each candidate.
 
     Args:
@@ -16,26 +23,53 @@ def falls(gains: Any, spanned: Any, blocks: Sequence[Any], orders: Any, signs: A
         blocks: For each width w, float[n, T, w]: T candidates, of w orthonormal columns each.
         orders: int[B, n]. In draw b, row i of the candidates meets row `orders[b, i]` of R.
         signs: float[B, n] or float[B, 1], by which the candidates' rows are multiplied.
+        with_model: Whether a copy of the model's columns is shuffled too, and fitted before the
+            candidates. Static under `jit`.
     """
     xp = gains.__array_namespace__()
     (r, n), eps = gains.shape, xp.finfo(gains.dtype).eps
     # Shuffling the other side instead makes all draws and candidates one matrix product.
     shuffled = xp.take(xp.concatenate([gains, spanned]), orders, axis=1) * signs[None]
+    m = len(shuffled)
+    if with_model := with_model and len(spanned) > 0:
+        taken = [_taken_by_copy(xp, rows, spanned) for rows in (shuffled[r:], shuffled)]
+        shuffled = xp.concatenate([shuffled, *taken])
     found = []
     for block in blocks:
         _, count, width = block.shape
         products = xp.reshape(shuffled, (-1, n)) @ xp.reshape(block, (n, -1))
         products = xp.reshape(products, (-1, len(orders), count, width))
-        gained, lost = _grams(xp, products[:r]), _grams(xp, products[r:])
+        gained, lost = _grams(xp, products[:r]), _grams(xp, products[r:m])
+        if with_model:
+            plain, ridged = (_grams(xp, half) for half in xp.split(products[m:], 2))
+            gained, lost = gained + ridged - plain, lost + plain
         # The margin gives no fall to a direction that a shuffle has put inside the model.
         left = (1 + 64 * eps) * xp.eye(width, dtype=gains.dtype)[None, None] - lost
         found.append(n / width * (_log_dets(xp, left) - _log_dets(xp, left - gained)))
     return xp.concatenate(found, axis=1)
 
 
-def largest_falls(gains: Any, spanned: Any, blocks: Sequence[Any], orders: Any, signs: Any) -> Any:
+def largest_falls(
+    gains: Any,
+    spanned: Any,
+    blocks: Sequence[Any],
+    orders: Any,
+    signs: Any,
+    with_model: bool = False,
+) -> Any:
     """float[B]: the largest of each draw's `falls`."""
-    return falls(gains, spanned, blocks, orders, signs).max(axis=1)
+    return falls(gains, spanned, blocks, orders, signs, with_model).max(axis=1)
+
+
+def _taken_by_copy(xp: Any, rows: Any, spanned: Any) -> Any:
+    """E[q, B, n] such that fitting `spanned` first turns each draw's metric I - U'U, for its
+    `rows` U, into I - U'U - E'E on the candidates."""
+    rows = xp.moveaxis(rows, 1, 0)
+    overlaps = xp.einsum("bmn,qn->bqm", rows, spanned)
+    values, axes = xp.linalg.eigh(overlaps @ overlaps.mT)
+    clear = 1 - values > xp.finfo(values.dtype).eps ** 0.5
+    scales = xp.where(clear, 1 / xp.sqrt(xp.where(clear, 1 - values, 1)), 0)
+    return xp.moveaxis(scales[..., None] * (axes.mT @ overlaps @ rows), 1, 0)
 
 
 def _grams(xp: Any, products: Any) -> Any:

@@ -91,7 +91,10 @@ def column_costs(
     for block in residuals.blocks(included[None]) if len(included) else []:
         residuals.project_out(block[:, 0])
         costs += [0.0] * block.shape[2]
-    most_columns = (rows + len(costs)) // 2
+    # Uneven noise leaves its mark on what the model's columns remove. Flipping a copy of them with
+    # the candidates keeps that mark in every draw, and takes up as many rows again.
+    with_model = not shuffler.permutes
+    most_columns = rows // 3 if with_model else (rows + len(costs)) // 2
     score, lowest, steps_past = 0.0, 0.0, 0
     while steps_past < _STEPS_PAST_LOWEST:
         blocks = [block for some in moves for block in residuals.blocks(some)]
@@ -101,7 +104,9 @@ def column_costs(
         step = residuals.gains(), residuals.spanned, blocks
         entries = (len(step[0]) + len(step[1])) * (rows + sum(block[0].size for block in blocks))
         chunk = max(1, max(_CHUNK_ENTRIES, residuals.x.size) // entries)
-        largest = [largest_falls(*step, *draws) for draws in shuffler.chunks(rows, chunk)]
+        largest = [
+            largest_falls(*step, *draws, with_model) for draws in shuffler.chunks(rows, chunk)
+        ]
         cost = max(0.0, float(np.sort(np.concatenate(largest))[place - 1]))
         (observed,) = falls(*step, np.arange(rows)[None], np.ones((1, 1)))
         basis = _candidate(blocks, int(observed.argmax()))

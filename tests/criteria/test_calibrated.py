@@ -56,21 +56,25 @@ class Literal:
     def penalties(self, moves, shuffler, level, chosen=()):
         chosen = list(chosen)
         costs = [0.0] * self.rank(chosen)
-        limit, scores = (self.n + len(costs)) // 2, [self.fit(self.X[:, chosen])]
+        limit = (self.n + len(costs)) // 2 if shuffler.permutes else self.n // 3
+        scores = [self.fit(self.X[:, chosen])]
         while len(scores) - 1 - np.argmin(scores) < 3:
             held, size = self.X[:, chosen], len(costs)
-            left, now = self.residuals(np.c_[self.ones, held], self.X), self.fit(held)
+            left = self.residuals(np.c_[self.ones, held], self.X)
             widths = {move: self.rank([*chosen, *move]) - size for move in moves}
             widths = {move: width for move, width in widths.items() if 0 < width <= limit - size}
             if not widths:
                 break
 
-            def falls(rows, widths=widths, now=now, held=held):
+            def falls(rows, sign=None, widths=widths, held=held):
+                if sign is not None and not shuffler.permutes:
+                    held = np.c_[held, np.c_[self.ones, held] * sign[:, None]]
+                now = self.fit(held)
                 return {m: (now - self.fit(np.c_[held, rows[:, m]])) / widths[m] for m in widths}
 
             ((orders, signs),) = shuffler.chunks(self.n, shuffler.draws)
             largest = [
-                max(falls((left * sign[:, None])[np.argsort(order)]).values())
+                max(falls((left * sign[:, None])[np.argsort(order)], sign).values())
                 for order, sign in zip(orders, signs, strict=True)
             ]
             best = max(widths, key=falls(left).get)
@@ -190,8 +194,9 @@ def test_the_batched_step_compiles_and_calibration_does_not(compilations):
     blocks = [axes[:, 5:9, None], axes[:, 9:15].reshape(20, 2, 3)]
     (draws,) = shuffler(flips=True).chunks(20, 19)
     inputs = 0.9 * axes[:, :3].T, axes[:, 3:5].T, blocks, *draws
-    compiled = jax.jit(largest_falls)(*jax.tree.map(jnp.asarray, inputs))
-    np.testing.assert_allclose(compiled, largest_falls(*inputs))
+    for with_model in False, True:
+        step = functools.partial(largest_falls, with_model=with_model)
+        np.testing.assert_allclose(jax.jit(step)(*inputs), step(*inputs))
 
 
 @pytest.mark.parametrize("shape", [(20_000, 5, 2), (10, 20_000, 2), (10, 5, 20_000)])
@@ -212,8 +217,7 @@ def test_the_level_holds_under_no_signal(noise):
         X, Y = rng.standard_t(3, (2, 20, 6)) if noise == "heavy" else rng.normal(size=(2, 20, 6))
         weights = np.logspace(-1, 1, 20) if noise == "weighted" else np.ones(20)
         Y *= np.exp(X[:, :1]) if noise == "uneven" else weights[:, None] ** -0.5
-        # Sign flips are exact only without an intercept, which spreads a loud row over the others.
-        options = {"weights": weights, "intercept": noise not in ("uncentred", "uneven")}
+        options = {"weights": weights, "intercept": noise != "uncentred"}
         X += noise == "uncentred"
         made = calibrated(ja.regression(X, Y, **options), level, 19, seed, flips=noise == "uneven")
         literal = Literal(X, Y, **options)
