@@ -5,7 +5,14 @@ import inspect
 import sys
 from collections.abc import Callable, Iterator, Sequence
 
-from jaxaic.studies import _choosing, _delsole_tippett, _satoh, _srivastava_kubokawa, _yamamura
+from jaxaic.studies import (
+    _choosing,
+    _delsole_tippett,
+    _real_terms,
+    _satoh,
+    _srivastava_kubokawa,
+    _yamamura,
+)
 
 STUDIES: dict[str, Callable[..., Iterator[str]]] = {
     "delsole-tippett": _delsole_tippett.simulations,
@@ -17,11 +24,12 @@ STUDIES: dict[str, Callable[..., Iterator[str]]] = {
     "few-responses": _choosing.few_responses,
     "many-responses": _choosing.many_responses,
     "cross-validation": _choosing.cross_validation,
+    "real-terms": _real_terms.real_terms,
 }
 
 
 def _parser() -> argparse.ArgumentParser:
-    """A subcommand for each study: a parameter with a default is a number, and any other a path."""
+    """A subcommand for each study: a parameter with a default is an option, any other a path."""
     parser = argparse.ArgumentParser(prog="python -m jaxaic.studies", description=__doc__)
     commands = parser.add_subparsers(dest="study", required=True, metavar="study")
     for name, study in STUDIES.items():
@@ -32,7 +40,9 @@ def _parser() -> argparse.ArgumentParser:
                 command.add_argument(parameter.name, help="the path of a CSV file")
             else:
                 flag, default = f"--{parameter.name}", parameter.default
-                command.add_argument(flag, type=int, default=default, help=f"default {default}")
+                command.add_argument(
+                    flag, type=type(default), default=default, help=f"default {default!r}"
+                )
     return parser
 
 
