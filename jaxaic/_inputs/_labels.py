@@ -112,7 +112,8 @@ def _respelt(label: Any, labels: Sequence[Hashable]) -> int | None:
     if not isinstance(label, str) or isinstance(labels, range):
         return None
     meaning = _meaning(label)
-    found = [at for at, other in enumerate(labels) if _meaning(other) == meaning]
+    alike = (at for at, other in enumerate(labels) if str(other).count(":") == label.count(":"))
+    found = [at for at in alike if _meaning(labels[at]) == meaning]
     return found[0] if len(found) == 1 else None
 
 

@@ -87,6 +87,14 @@ def test_a_resampled_row_keeps_its_offset():
     assert_allclose(rows.problem([np.arange(9)]).y_mean, (Y - X[:, [1]])[:9].mean(axis=0))
 
 
+def test_stability_selects_beside_the_offset():
+    options = {"criterion": "bic", "search": "forward", "resamples": 8}
+    found = ja.stability(ja.regression, "y ~ x + z", d, offset=2 * d.x, **options)
+    expected = ja.stability(ja.regression, "I(y - 2 * x) ~ x + z", d, **options)
+    assert_allclose(found.inclusion, expected.inclusion)
+    assert found.inclusion[0] < 1
+
+
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [

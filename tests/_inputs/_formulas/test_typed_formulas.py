@@ -252,7 +252,8 @@ def test_a_term_is_found_as_it_was_typed():
     frame = d.assign(**{"my z": d.z, "a.b": d.x})
     labels = terms(f"y ~ {' + '.join(typed)}", frame, marginality=False)
     assert positions(labels, [*typed, "x : g"], "include") == [*range(7), 6]
-    with pytest.raises(ValueError, match="unknown"):
-        positions(labels, "I(x**3)", "include")
+    for other in ("I(x**3)", "g, x"):
+        with pytest.raises(ValueError, match="unknown"):
+            positions(labels, other, "include")
     problem = ja.regression("y ~ x + I(x**2)", d)
     assert "I(x ** 2)" in ja.select(problem, "bic", "forward", include=["I(x**2)"]).selected
