@@ -1,34 +1,51 @@
 """From a formula and masks to scores: routes, chunks and repair."""
 
-from jaxaic._scoring._eager import score_accurately, score_eagerly
-from jaxaic._scoring._scorer import (
-    Scorer,
+from jaxaic._scoring._accurate import (
     accurate_chunk,
-    in_chunks,
-    needs_of,
-    on_device,
+    accurate_seconds,
+    host_scores,
+    score_chunk,
     score_residuals,
-    score_source,
-    shares_grams,
-    unlabelled,
 )
+from jaxaic._scoring._chunks import (
+    filled,
+    in_chunks,
+    quick_chunk,
+    quick_width,
+    repaired,
+    score_stack,
+)
+from jaxaic._scoring._eager import score_accurately, score_quickly
+from jaxaic._scoring._evaluation import double_device, score_source, score_values
+from jaxaic._scoring._quick import Scorer, tolerance
+from jaxaic._scoring._reads import statistics_read, unlabelled
 from jaxaic._scoring._stacks import check_single, checked_masks, score_masks
-from jaxaic._scoring._traced import score_traced
+from jaxaic._scoring._traced import on_device, score_traced
 
 __all__ = [
     "Scorer",
     "accurate_chunk",
+    "accurate_seconds",
     "check_single",
     "checked_masks",
+    "double_device",
+    "filled",
+    "host_scores",
     "in_chunks",
-    "needs_of",
     "on_device",
+    "quick_chunk",
+    "quick_width",
+    "repaired",
     "score_accurately",
-    "score_eagerly",
+    "score_chunk",
     "score_masks",
+    "score_quickly",
     "score_residuals",
     "score_source",
+    "score_stack",
     "score_traced",
-    "shares_grams",
+    "score_values",
+    "statistics_read",
+    "tolerance",
     "unlabelled",
 ]

@@ -11,5 +11,8 @@ class Formula(Protocol):
     def _ridge_for(self, problem: Problem) -> Any:
         """The ridge that all candidates share, or None."""
 
+    def _takes_numpy(self, kind: str) -> bool:
+        """Whether it can be evaluated without JAX, elementwise."""
+
     def _evaluate(self, kind: str, statistics: Any) -> Any:
         """The varying part of the score, the shared part, and whether it is valid."""

@@ -12,7 +12,7 @@ from jax import Array
 from jaxaic._devices import Team
 from jaxaic._scoring._eager import score_eagerly
 from jaxaic._scoring._formula import Formula
-from jaxaic._scoring._scorer import unlabelled
+from jaxaic._scoring._reads import unlabelled
 from jaxaic._scoring._traced import score_traced
 from jaxaic.linalg import is_staging, is_traced
 from jaxaic.problems import Problem
@@ -46,7 +46,7 @@ def checked_masks(masks: Any, columns: int) -> Any:
 
 def check_single(problem: Problem) -> None:
     """Raise if `problem` is a stack of problems."""
-    if jnp.ndim(problem.finite):
+    if np.ndim(problem.finite):
         raise ValueError(
             f"This is a stack of problems of shape {jnp.shape(problem.finite)}. "
             f"Map over it with jax.vmap."
@@ -67,4 +67,5 @@ def score_masks(
     if masks.dtype != bool or is_traced((criterion, problem, masks)) or is_staging():
         return score_traced(criterion, problem, masks).reshape(shape)
     team = Team(jax.local_devices() if devices is None else devices)
+    criterion, problem = jax.device_get((criterion, problem))
     return jax.device_put(score_eagerly(criterion, problem, masks, team).reshape(shape))

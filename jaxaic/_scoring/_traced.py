@@ -10,18 +10,17 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 
+from jaxaic._scoring._accurate import accurate_chunk, longest, score_chunk, score_residuals
+from jaxaic._scoring._chunks import in_chunks, score_stack
 from jaxaic._scoring._formula import Formula
-from jaxaic._scoring._scorer import (
-    Scorer,
-    accurate_chunk,
-    in_chunks,
-    longest,
-    on_device,
-    score_chunk,
-    score_residuals,
-)
-from jaxaic.linalg import precise
+from jaxaic._scoring._quick import Scorer
+from jaxaic.linalg import precise, vary_together
 from jaxaic.problems import Problem
+
+
+def on_device(*trees: Any) -> tuple[Any, ...]:
+    """A criterion, a problem and more as JAX arrays that loops can carry under `shard_map`."""
+    return vary_together(jax.tree.map(jnp.asarray, trees))
 
 
 def _by_residuals(criterion: Formula, problem: Problem, masks: Array) -> Array:
@@ -33,7 +32,7 @@ def _by_residuals(criterion: Formula, problem: Problem, masks: Array) -> Array:
 @jax.jit
 def _plain(criterion: Formula, problem: Problem, masks: Array) -> Array:
     if masks.dtype == bool:
-        return Scorer(criterion, problem).stack(masks)
+        return score_stack(Scorer.of(criterion, problem), masks)
     return _by_residuals(criterion, problem, masks)
 
 
@@ -101,8 +100,9 @@ def _valid_only(inputs: tuple[Any, ...], moving: tuple[Any, ...], valid: Array) 
 def score_traced(criterion: Formula, problem: Problem, masks: Array) -> Array:
     """Scores of `masks[N, K]` of any dtype. Entries that a mask cannot hold give `+inf`."""
     if masks.dtype == bool:
-        return _scores(*on_device(criterion, problem, masks))
+        return _scores(*on_device(criterion, problem, problem.spanning(masks)))
     legal = jnp.all((masks >= 0) & (masks <= 1), axis=1)
     dtype = problem.dtype if jnp.issubdtype(masks.dtype, jnp.floating) else bool
     masks = jnp.where(legal[:, None], masks, 0).astype(dtype)
+    masks = problem.spanning(masks) if dtype is bool else masks
     return jnp.where(legal, _scores(*on_device(criterion, problem, masks)), jnp.inf)

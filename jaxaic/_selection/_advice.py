@@ -3,16 +3,14 @@
 import warnings
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxaic import criteria
 from jaxaic._inputs import labels_of
-from jaxaic._scoring import needs_of, score_source, unlabelled
+from jaxaic._scoring import host_scores, statistics_read
 from jaxaic._selection._constraints import named
 from jaxaic.criteria import Criterion, as_calibrator, as_criterion, calibration_of
-from jaxaic.linalg import precise
-from jaxaic.problems import FAMILIES, Means, Problem, Regression
+from jaxaic.problems import Means, Problem, Regression
 from jaxaic.search import Space
 
 _AMPLE_RESIDUAL_ROWS, _FEWEST_RESIDUAL_ROWS = 5, 3
@@ -20,25 +18,8 @@ _FULL_INVERSE = {"whitened_trace", "whitened_scatter", "whitened_shift"}
 _FULL_SCALE = {"full_trace", "full_square_trace", "ridge_whitened_trace"}
 
 
-def statistics_read(criterion: Criterion, problem: Problem) -> frozenset[str]:
-    """The names of all source statistics that the formula reads."""
-    if problem.columns and (needs := needs_of(criterion, problem)) is not None:
-        return needs
-    read: set[str] = set()
-
-    @precise
-    def probe(criterion: Criterion, problem: Problem, mask: jax.Array) -> None:
-        source = FAMILIES[problem.kind].residuals(problem, criterion._ridge_for(problem), mask, 1)
-
-        class Recorder:
-            def __getattr__(self, name: str) -> Any:
-                read.add(name)
-                return getattr(source, name)
-
-        score_source(criterion, problem, Recorder(), False)
-
-    jax.eval_shape(probe, criterion, unlabelled(problem), np.zeros(problem.columns, bool))
-    return frozenset(read)
+def _refuses_null_model(criterion: Criterion, problem: Problem) -> bool:
+    return host_scores(criterion, problem)(np.zeros((1, problem.columns), bool), False)[0] == np.inf
 
 
 def _regression_obstacle(criterion: Criterion, problem: Regression) -> str | None:
@@ -76,7 +57,7 @@ def _regression_obstacle(criterion: Criterion, problem: Regression) -> str | Non
         clear = problem.spectra.w.sum() > 1e-16
         if read & _FULL_INVERSE:
             clear = np.isfinite(problem.spectra.whitened_total)
-        if not clear and criterion(problem, np.zeros(problem.columns, bool)) == np.inf:
+        if not clear and _refuses_null_model(criterion, problem):
             return "it scales by the full model's residuals, and that model is an exact fit"
     return None
 
@@ -96,7 +77,7 @@ def _means_obstacle(criterion: Criterion, problem: Means) -> str | None:
         names = named(labels_of(problem).responses, constant)
         return f"it needs every component to vary within groups, and these are constant: {names}"
     doubted = np.isnan(problem.spectrum.whitener).any()
-    if doubted and criterion(problem, np.zeros(problem.columns, bool)) == np.inf:
+    if doubted and _refuses_null_model(criterion, problem):
         return f"the p = {p} components are linearly dependent over the {int(problem.N)} rows"
     return None
 

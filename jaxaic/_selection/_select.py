@@ -8,22 +8,21 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from jaxaic._devices import Team
+from jaxaic._devices import Team, apart
 from jaxaic._results import Result
-from jaxaic._scoring import check_single
+from jaxaic._scoring import check_single, statistics_read
 from jaxaic._selection._advice import (
     automatic_criterion,
     criterion_for,
     obstacle,
     refusal,
-    statistics_read,
 )
 from jaxaic._selection._constraints import default_size_limit, space_of, whole_number
 from jaxaic._selection._diagnosis import check_data, check_outcome, check_scales, screened
 from jaxaic._selection._notes import notes
 from jaxaic._selection._progress import progress_bar
 from jaxaic.criteria import Criterion, aic
-from jaxaic.linalg import is_staging, is_traced
+from jaxaic.linalg import is_traced
 from jaxaic.problems import Problem
 from jaxaic.search import Clock, Job, Search, as_search
 
@@ -34,7 +33,7 @@ def _is_auto(value: Any) -> bool:
 
 def _on_host(problem: Problem) -> Problem:
     aic._check(problem)
-    if is_traced(problem) or is_staging():
+    if is_traced(problem):
         raise TypeError(
             "select runs in Python and cannot be traced. Under jit or vmap, use a pure search such "
             "as jaxaic.search.forward(problem, criterion)."
@@ -61,6 +60,7 @@ def select(
     checkpoint: str | os.PathLike[str] | None = None,
     devices: Sequence[Any] | None = None,
     dtype: Any = None,
+    each_size: bool = False,
 ) -> Result:
     """Find the models with the lowest scores.
 
@@ -82,10 +82,12 @@ def select(
             notebook.
         checkpoint: A file where `exhaustive` or `branch_and_bound` saves its state, and from
             which the same call goes on.
-        devices: Where exact searches run; by default all of `jax.devices()`. With several hosts,
-            each must make the same call.
-        dtype: float32 or float64, for the search; by default float64 except on a TPU. The scores
-            returned are computed in float64 either way, whatever JAX's x64 flag says.
+        devices: Devices on which to run the whole search, compiled. By default it starts in NumPy
+            on the host, and moves to all of `jax.devices()` if that repays compiling. With several
+            hosts, each must make the same call.
+        dtype: float32 or float64, for what runs on devices; by default float64 except on a TPU.
+            The scores returned are computed in float64 either way, whatever JAX's x64 flag says.
+        each_size: Whether to prove the best model of every size too, for `result.best_by_size`.
 
     Example:
         >>> import jaxaic as ja, numpy as np
@@ -106,11 +108,24 @@ def select(
     search = as_search(search)
     if checkpoint is not None and not search.resumable:
         raise ValueError("checkpoint needs search='exhaustive' or search='branch_and_bound'.")
+    if each_size and not search.exact:
+        raise ValueError(
+            f"each_size proves the best model of every size, which search={search.name!r} cannot. "
+            f"Use 'auto', 'exhaustive' or 'branch_and_bound', or read best_by_size without it."
+        )
     given, problem = problem, _on_host(problem)
-    single = not team.in_double(dtype) or (dtype is None and given.dtype == np.float32)
+    if dtype is not None:
+        team.in_double(dtype)
+    elif given.dtype == np.float32:
+        dtype = np.float32
     check_data(problem)
     space = space_of(problem, include, exclude, max_size)
-    with jax.enable_x64(True), clock.catching_interrupts(), progress_bar(progress) as report:
+    with (
+        apart(),
+        jax.enable_x64(True),
+        clock.catching_interrupts(),
+        progress_bar(progress) as report,
+    ):
         wanted = automatic_criterion(problem) if _is_auto(criterion) else criterion
         criterion = criterion_for(problem, wanted, space)
         criterion._check(problem)
@@ -124,9 +139,9 @@ def select(
                 space = space._replace(max_size=limit)
                 automatic.add("max_size")
         path = None if checkpoint is None else Path(checkpoint)
-        outcome = search._run(
-            Job(problem, criterion, space, top, team, clock, single, report, path)
-        )
+        compiled = devices is not None or team.hosts > 1
+        options = compiled, dtype, bool(each_size), report, path
+        outcome = search._run(Job(problem, criterion, space, top, team, clock, *options))
         check_outcome(problem, criterion, space, outcome, automatic)
     said = tuple(notes(problem, criterion, space, "criterion" in automatic))
     return Result(problem, criterion, space, outcome, frozenset(automatic), said)

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxaic._devices import Team
+from jaxaic._devices import Team, shaped_for
 from jaxaic._results import Result, Stability
 from jaxaic._selection._resampling import Rows, picked, read_rows, resample_sizes
 from jaxaic._selection._select import select
@@ -85,7 +85,8 @@ def stability(
     how: dict[str, Any] = {"progress": False, "devices": devices, "dtype": dtype}
     whole = select(problem, criterion, search, 1, include, exclude, max_size, **how)
     counts, decided = ModelCounts(1, problem.columns), 0
-    with jax.enable_x64(Team(devices).in_double(dtype)):
+    team = Team(devices)
+    with jax.enable_x64(team.in_double(dtype)), shaped_for(team.platform):
         afresh = recalibration(whole._criterion)
         if afresh is None and isinstance(pure := as_search(search), PureSearch):
             chunk = min(_LARGEST_CHUNK, chunk_for(search_entries(problem) + _entries(rows)))

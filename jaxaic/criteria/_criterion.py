@@ -5,13 +5,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxaic._scoring import score_masks
-from jaxaic.linalg import is_traced
+from jaxaic.linalg import is_traced, namespace
 from jaxaic.problems import Means, Problem, Regression
 
 _KINDS = {"regression": "a regression", "means": "a mean or two-sample problem"}
@@ -53,8 +52,8 @@ class Criterion:
         name: What results call it. By default, the function's name.
         bound: The statistics that let branch and bound prune. Naming one promises that the score
             depends on the candidate only through it and the size, and never falls as it grows.
-            For regression: "log_det" (or `L`), "trace", "whitened_trace", "ridge_whitened_trace"
-            or "ridge_log_det" (or `F`). For means: "distance" (or `F`).
+            For regression: "log_det" (or `L`), "trace", "whitened_trace", "ridge_whitened_trace",
+            "scaled_log_det" or "ridge_log_det" (or `F`). For means: "distance" (or `F`).
         parameters: Numbers passed to the formula after the statistics. They may be traced, and
             changing them compiles nothing.
         ridge_factor: For means, the function s(n, p) in the ridge λ = s a1. None means no ridge.
@@ -137,6 +136,10 @@ class Criterion:
     def _formula(self, kind: str) -> Any:
         return getattr(self, kind)
 
+    def _takes_numpy(self, kind: str) -> bool:
+        """Ours are written for either array library, and for many candidates at once."""
+        return getattr(self._formula(kind), "__module__", "").startswith(f"{__package__}.")
+
     def _check(self, problem: Any) -> None:
         """Raise unless this criterion has a formula for this kind of problem."""
         if not isinstance(problem, Regression | Means):
@@ -158,18 +161,21 @@ class Criterion:
 
     def _ridge_for(self, problem: Problem) -> Array | None:
         """The ridge that all candidates share, in the units of the data, if there is one."""
+        xp = namespace(problem.finite)
         if self.ridge is not None:
-            return jnp.where(self.ridge > 0, self.ridge, jnp.nan).astype(problem.dtype)
+            return xp.where(self.ridge > 0, self.ridge, np.nan).astype(problem.dtype)
         if isinstance(problem, Means) and self.ridge_factor is not None:
             a1 = problem.scale**2 / (problem.n * problem.p)
-            return self.ridge_factor(problem.n, problem.p) * a1
+            return xp.asarray(self.ridge_factor(problem.n, problem.p) * a1)
         return None
 
     def _evaluate(self, kind: str, statistics: Any) -> Score:
-        parameters = (jnp.asarray(value, statistics.size.dtype) for value in self.parameters)
+        parameters = (
+            statistics.xp.asarray(value, statistics.size.dtype) for value in self.parameters
+        )
         score = self._formula(kind)(statistics, *parameters)
         score = score if isinstance(score, Score) else Score(score)
-        if any(jnp.ndim(part) for part in score):
+        if any(np.ndim(part) > statistics.size.ndim for part in score):
             raise ValueError(f"The formula of {self.name} must give one number for one candidate.")
         return score
 

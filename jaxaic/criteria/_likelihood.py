@@ -1,11 +1,11 @@
 """Regression formulas with an unrestricted covariance, for fewer responses than rows."""
 
-import jax.numpy as jnp
-from jax import Array
-from jax.scipy.special import gammaln
+import jax.scipy.special
+import numpy as np
+import scipy.special
 
 from jaxaic.criteria._criterion import Score
-from jaxaic.linalg import invert
+from jaxaic.linalg import Array, invert
 from jaxaic.problems import RegressionStatistics
 
 
@@ -19,14 +19,15 @@ def aic(s: RegressionStatistics) -> Score:
 
 
 def bic(s: RegressionStatistics) -> Score:
-    return gic(s, jnp.log(s.n))
+    return gic(s, s.xp.log(s.n))
 
 
 def hq(s: RegressionStatistics) -> Score:
-    return gic(s, 2 * jnp.log(jnp.log(s.n)))
+    return gic(s, 2 * s.xp.log(s.xp.log(s.n)))
 
 
 def ebic(s: RegressionStatistics, gamma: Array) -> Score:
+    gammaln = (scipy.special if s.xp is np else jax.scipy.special).gammaln
     log_choices = gammaln(s.columns + 1.0) - gammaln(s.size + 1) - gammaln(s.columns - s.size + 1)
     return _plus(bic(s), 2 * gamma * log_choices)
 
@@ -39,8 +40,8 @@ def aicc(s: RegressionStatistics) -> Score:
 
 def maic(s: RegressionStatistics) -> Score:
     ratio = invert(s.whitened_scatter, False)[1]
-    E = (s.n - s.k) / (s.n - s.K) * ratio - jnp.eye(len(ratio), dtype=ratio.dtype)
-    return _plus(aicc(s), 2 * s.k * jnp.trace(E) - jnp.trace(E) ** 2 - jnp.trace(E @ E))
+    E = (s.n - s.k) / (s.n - s.K) * ratio - s.xp.eye(len(ratio), dtype=ratio.dtype)
+    return _plus(aicc(s), 2 * s.k * s.xp.trace(E) - s.xp.trace(E) ** 2 - s.xp.trace(E @ E))
 
 
 def _mixed(s: RegressionStatistics, kr: Array) -> Score:

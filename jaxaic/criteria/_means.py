@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import jax.numpy as jnp
-from jax import Array
-
 from jaxaic.criteria._criterion import Score
+from jaxaic.linalg import Array
 from jaxaic.problems import MeanStatistics
 
 
@@ -19,7 +17,7 @@ def aic(s: MeanStatistics) -> Score:
 
 
 def bic(s: MeanStatistics) -> Score:
-    return _counted(s, jnp.log(s.N))
+    return _counted(s, s.xp.log(s.N))
 
 
 def aicc(s: MeanStatistics) -> Score:
@@ -65,11 +63,11 @@ def ridge_naive(s: MeanStatistics) -> Score:
 
 
 def root_np(n: Array, p: int) -> Array:
-    return jnp.sqrt(n * p)
+    return (n * p) ** 0.5
 
 
 def root_n(n: Array, p: int) -> Array:
-    return jnp.sqrt(n)
+    return n**0.5
 
 
 def root_p(n: Array, p: int) -> float:

@@ -1,7 +1,5 @@
 """Satoh's formulas for prediction at a future design."""
 
-import jax.numpy as jnp
-
 from jaxaic.criteria._criterion import Score
 from jaxaic.linalg import invert
 from jaxaic.problems import RegressionStatistics
@@ -12,11 +10,11 @@ def paic(s: RegressionStatistics) -> Score:
 
 
 def mpaic(s: RegressionStatistics) -> Score:
-    n, m, p, k, tr = s.n, s.m, s.p, s.k, jnp.trace
+    n, m, p, k, tr = s.n, s.m, s.p, s.k, s.xp.trace
     spare = n - s.K - p - 1
     # Only traces of products appear, so coordinates in which W = I serve as well as any.
     V = s.whitened_scatter
-    identity = jnp.eye(len(V), dtype=V.dtype)
+    identity = s.xp.eye(len(V), dtype=V.dtype)
     G = (spare * s.whitened_shift + (m - s.psi) * identity) / m
     A = n * invert(spare * (V - identity) + (n - s.K + k) * identity, False)[1]
     A2G = A @ A @ G

@@ -1,10 +1,7 @@
 """The regression formulas of Yamamura, Yanagihara and Srivastava, for any number of responses."""
 
-import jax.numpy as jnp
-from jax import Array
-
 from jaxaic.criteria._criterion import Score
-from jaxaic.linalg import LOG_2PI
+from jaxaic.linalg import LOG_2PI, Array
 from jaxaic.problems import RegressionStatistics
 
 
@@ -33,8 +30,8 @@ def ridge_identity(s: RegressionStatistics) -> Score:
 
 def spherical(s: RegressionStatistics) -> Score:
     entries = s.n * s.p
-    shared = entries * (LOG_2PI + 1 + jnp.log(s.total_trace / entries)) + 2
-    return Score(entries * jnp.log(s.unexplained) + 2 * s.p * s.k, shared, valid=s.n > s.k)
+    shared = entries * (LOG_2PI + 1 + s.xp.log(s.total_trace / entries)) + 2
+    return Score(entries * s.xp.log(s.unexplained) + 2 * s.p * s.k, shared, valid=s.n > s.k)
 
 
 def diagonal(s: RegressionStatistics) -> Score:

@@ -69,8 +69,7 @@ def unit_columns(xp: Any, centred: Any, raw: Any, rounding: float) -> UnitColumn
 def factorise(xp: Any, function: Callable[..., T], *arrays: Any) -> T:
     """Call `function(xp, *arrays)`, which uses LAPACK, outside differentiation.
 
-    Derivatives never pass through these factors, so repeated eigenvalues do no harm. Under
-    `vmap` the calls run one by one, since batched LAPACK can deadlock in jax 0.10.
+    Derivatives never pass through these factors, so repeated eigenvalues do no harm.
     """
     if xp is np:
         return function(np, *arrays)

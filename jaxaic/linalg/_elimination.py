@@ -1,134 +1,108 @@
-"""Gaussian elimination on stacks of small matrices, with the stack on the last axis.
+"""Gaussian elimination on stacks of small symmetric matrices, with the stack on the last axes.
 
-That layout lets every step vectorise across the stack. Batched LAPACK is avoided on purpose: in
-jax 0.10, two such calls in flight can take all of the CPU thread pool and wait for each other.
-
-Kernels are jitted so that JAX traces, batches and differentiates each one once for all callers.
+That layout lets every step vectorise across the stack. A matrix is a series M₀ + tM₁ + t²M₂, cut
+short where no more is wanted. Traces come of it, since the series of log|A + tH| is
+log|A| + t tr(A⁻¹H) - t² tr((A⁻¹H)²)/2.
 """
 
-import functools
+from typing import Any
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
-from jax.custom_batching import custom_vmap
+from jax import lax
 
-from jaxaic.linalg._tracing import one_by_one, precise
+from jaxaic._devices import for_backend
+from jaxaic.linalg._arrays import Array, barrier, namespace, on_host
 
-_UNROLLED = 4
-_LARGEST_SWEPT = 32
-
-
-def schur(matrices: Array) -> Array:
-    """The Schur complements of the first entries of symmetric `[w, w, ...]` matrices."""
-    column = matrices[1:, 0]
-    return matrices[1:, 1:] - column[:, None] * (column / matrices[0, 0])
+Series = list[Array]
+_WHOLE = slice(None)
 
 
-@jax.jit
-def pivots(matrices: Array) -> Array:
-    """The pivots `[w, B]` of symmetric `[w, w, B]` matrices, eliminated in order."""
-
-    def step(matrices: Array, _: None) -> tuple[Array, Array]:
-        # Shifting the rest into the corner keeps every index static.
-        return jnp.pad(schur(matrices), ((0, 1), (0, 1), (0, 0))), matrices[0, 0]
-
-    found = []
-    # A few loops of falling width: near the speed of unrolled code at a fraction of its compile.
-    while (width := len(matrices)) > _UNROLLED:
-        steps = min(max(4, width // 3), width - _UNROLLED)
-        matrices, some = lax.scan(step, matrices, length=steps)
-        matrices = matrices[:-steps, :-steps]
-        found.append(some)
-    while len(matrices):
-        found.append(matrices[:1, 0])
-        matrices = schur(matrices)
-    return jnp.concatenate(found)
+def product_removed(series: Series, left: Series, right: Series, times: Any) -> Series:
+    """`series - left × right`, for a bilinear `times`. `left` may lack its last terms."""
+    removed = []
+    for order, term in enumerate(series):
+        for power, factor in enumerate(left[: order + 1]):
+            term = term - times(factor, right[order - power])
+        removed.append(term)
+    return removed
 
 
-def _moved_up(array: Array, places: int, axes: int = 1) -> Array:
-    """`array` moved towards the start of its first `axes`, with zeros coming in behind."""
-    moves = [(-places, places, 0)] * axes + [(0, 0, 0)] * (array.ndim - axes)
-    return lax.pad(array, jnp.zeros((), array.dtype), moves)
+def _quotient(top: Series, bottom: Series) -> Series:
+    ratio: Series = []
+    for term in top:
+        for power, earlier in enumerate(reversed(ratio), 1):
+            term = term - bottom[power] * earlier
+        ratio.append(term / bottom[0])
+    return ratio
 
 
-def _swept(count: int, matrices: Array, _: None = None) -> tuple[Array, Array]:
-    """Sweep the first `count` pivots in one pass over the matrices, and give those too.
+def log_series(pivot: Series, sign: Any = None) -> Series:
+    """The series of log(sign × pivot): NaN where that is negative."""
+    xp = namespace(pivot)
+    logs = [xp.log(pivot[0] if sign is None else sign * pivot[0])]
+    logs += [term / pivot[0] for term in pivot[1:]]
+    return [*logs[:2], *(term - logs[1] ** 2 / 2 for term in logs[2:])]
 
-    Swept rows and columns move to the end, so sweeping all of them restores the order.
+
+def eliminated(
+    matrices: Series, slot: Any, keep: slice = _WHOLE, chosen: Any = None
+) -> tuple[Series, Series]:
+    """The pivot at `slot`, and the part `keep` of its Schur complement, where it is `chosen`."""
+    xp = namespace(matrices)
+    pivot, row = [m[slot, slot] for m in matrices], [m[slot, keep] for m in matrices]
+    ratio = _quotient(row, pivot)
+    if chosen is not None:
+        ratio = [xp.where(chosen, term, 0) for term in ratio]
+    if keep == _WHOLE:  # The update can then be made in place.
+        pivot, row = barrier((pivot, row))
+    rest = [matrix[keep, keep] for matrix in matrices]
+    return pivot, product_removed(rest, row, barrier(ratio), lambda a, b: a[:, None] * b)
+
+
+def _stages(width: int) -> list[int]:
+    """The widths at which compiled elimination moves to smaller matrices."""
+    steps = for_backend(cpu=(4, 8, 16, 24, 40), accelerator=())
+    return [0, *(step for step in steps if step + 4 <= width), width]
+
+
+def log_minors(read: Any, width: int, longest: Any = None, signs: Any = None) -> Series:
+    """The series of the log determinants of the matrices `read(width)`, each `[width, width, ...]`.
+
+    Args:
+        read: Gives the leading rows and columns of the matrices, as many as it is asked for.
+        width: How many they have.
+        longest: A traced count of the slots from which on all matrices are the identity.
+        signs: For each slot, the sign of its pivot. Slots are eliminated from the last.
     """
-    rows, rest, found = matrices[:count], _moved_up(matrices, count, axes=2), []
-    for later in reversed(range(count)):
-        pivot = rows[0, 0]
-        column = jnp.pad(rows[0, 1:], ((0, 1), (0, 0)), constant_values=-1)
-        # Without the barrier, XLA would divide again for every entry.
-        column, scaled = lax.optimization_barrier((column, column / pivot))
-        if later:
-            rows = _moved_up(rows, 1, axes=2)[:later] - column[:later, None] * scaled
-            column, scaled = lax.optimization_barrier(
-                (_moved_up(column, later), _moved_up(scaled, later))
-            )
-        rest -= column[:, None] * scaled
-        found.append(pivot)
-    return rest, jnp.stack(found)
 
+    def step(slot: Any, keep: slice, state: tuple[Series, Series]) -> tuple[Series, Series]:
+        pivot, matrices = eliminated(state[0], slot, keep)
+        logs = log_series(pivot, None if signs is None else signs[slot])
+        return matrices, [total + log for total, log in zip(state[1], logs, strict=True)]
 
-@jax.jit
-def sweep(matrices: Array) -> tuple[Array, Array]:
-    """The pivots `[w, B]` and inverses `[w, w, B]` of positive definite matrices."""
-    width, _, stack = matrices.shape
-    # A large stack waits on memory, so fewer passes repay the longer compilation.
-    count = min(2, width) if matrices.size > 2**14 else 1
-    step = functools.partial(_swept, count)
-    # Two passes a turn alternate between two buffers, which saves a copy.
-    negated, found = lax.scan(step, matrices, length=width // count, unroll=2)
-    found = found.reshape(width - width % count, stack)
-    if width % count:
-        negated, last = _swept(1, negated)
-        found = jnp.concatenate([found, last])
-    return found, -negated
+    def start(width: int) -> tuple[Series, Series]:
+        matrices = read(width)
+        return matrices, [namespace(m).zeros_like(m, shape=m.shape[2:]) for m in matrices]
 
+    def below(stages: list[int]) -> tuple[Series, Series]:
+        """The state after the slots from `stages[0]` on are gone."""
+        low, high = stages[:2]
+        if len(stages) == 2:
+            state = start(high)
+        elif longest is None:
+            state = below(stages[1:])
+        else:
+            state = lax.cond(longest > high, lambda: below(stages[1:]), lambda: start(high))
+        top = high if longest is None else jnp.minimum(longest, high)
+        matrices, logs = lax.fori_loop(
+            low, top, lambda i, s: step(top + low - 1 - i, _WHOLE, s), state
+        )
+        return [matrix[:low, :low] for matrix in matrices], logs
 
-def _by_lu(matrix: Array) -> tuple[Array, Array]:
-    factors = jax.scipy.linalg.lu_factor(matrix)
-    identity = jnp.eye(len(matrix), dtype=matrix.dtype)
-    log_det = jnp.log(jnp.abs(jnp.diag(factors[0]))).sum()
-    return log_det, jax.scipy.linalg.lu_solve(factors, identity)
-
-
-@custom_vmap
-@precise
-def _by_sweeps(matrices: Array) -> tuple[Array, Array]:
-    found, inverses = sweep(matrices)
-    return jnp.log(found).sum(0), inverses
-
-
-@_by_sweeps.def_vmap
-def _join_stacks(size: int, _: list[bool], matrices: Array) -> tuple[tuple, tuple]:
-    width = matrices.shape[1]
-    logs, inverses = _by_sweeps(jnp.moveaxis(matrices, 0, 2).reshape(width, width, -1))
-    inverses = jnp.moveaxis(inverses.reshape(width, width, size, -1), 2, 0)
-    return (logs.reshape(size, -1), inverses), (True, True)
-
-
-@functools.partial(jax.jit, static_argnums=1)
-def _invert(matrix: Array, definite: bool = True) -> tuple[Array, Array]:
-    """The log determinant and the inverse of one matrix; NaN or infinite if it is singular.
-
-    `definite` promises a symmetric positive definite matrix, which needs no row exchanges.
-    """
-    if definite and len(matrix) <= _LARGEST_SWEPT:
-        log_det, inverse = _by_sweeps(matrix[..., None])
-        return log_det[0], inverse[..., 0]
-    return one_by_one(_by_lu)(matrix)
-
-
-invert = jax.custom_jvp(_invert, nondiff_argnums=(1,))
-
-
-@invert.defjvp
-@precise
-def _invert_jvp(definite: bool, primals: tuple[Array], tangents: tuple[Array]) -> tuple:
-    log_det, inverse = invert(primals[0], definite)
-    (tangent,) = tangents
-    return (log_det, inverse), (jnp.sum(inverse.T * tangent), -inverse @ tangent @ inverse)
+    if width > 4 and not on_host(read(0)):
+        longest = for_backend(cpu=longest, accelerator=None)  # The host would wait for a branch.
+        return below(_stages(width))[1]
+    state = start(width)
+    for slot in reversed(range(width)):
+        state = step(slot, slice(slot), state)
+    return state[1]

@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array
-
+from jaxaic.linalg._arrays import Array, namespace, on_host, padded, take
 from jaxaic.linalg._tracing import vary_together
 
 _LARGEST_TABLE = 1024
@@ -12,46 +10,70 @@ _LARGEST_TABLE = 1024
 
 def trust(like: Array) -> float:
     """The least share of a quantity that may survive cancellation: two thirds of its digits do."""
-    return float(jnp.finfo(like.dtype).eps) ** (1 / 3)
+    return float(namespace(like).finfo(like.dtype).eps) ** (1 / 3)
 
 
-def trusted_difference(total: Array, part: Array) -> Array:
-    """`total - part`, or NaN where too few digits are left."""
-    rest = total - part
-    return jnp.where(rest > trust(rest) * total, rest, jnp.nan)
+def padded_count(columns: int) -> int:
+    """Small problems are padded to a few sizes, so that near neighbours share their programs."""
+    return columns + -columns % 8 if columns <= _LARGEST_TABLE else columns
 
 
 class Gram(NamedTuple):
-    """The matrix `rows @ diag(weights) @ rows.T + shift * I`."""
+    """A `table`, or else `rows @ diag(weights) @ rows.T`; in either case plus `diag(lift)`."""
 
-    rows: Array
-    weights: Array
-    shift: Array
     diagonal: Array
-    table: Array | None
+    table: Array | None = None
+    rows: Array | None = None
+    weights: Array | None = None
+    lift: Array | None = None
 
     @classmethod
-    def of(cls, rows: Array, weights: Array | float = 1.0, shift: Array | float = 0.0) -> "Gram":
-        weights = jnp.broadcast_to(jnp.asarray(weights, rows.dtype), rows.shape[1:])
-        shift = jnp.asarray(shift, rows.dtype)
-        rows, weights, shift = vary_together((rows, weights, shift))
-        table = None
-        if len(rows) <= _LARGEST_TABLE:
-            table = (rows * weights) @ rows.T + shift * jnp.eye(len(rows), dtype=rows.dtype)
-        return cls(rows, weights, shift, rows**2 @ weights + shift, table)
+    def of(cls, rows: Array, weights: Array | None = None, identity: bool = False) -> "Gram":
+        """The weighted inner products of `rows`, with the `identity` added if that is true."""
+        xp = namespace(rows, weights)
+        rows, weights = vary_together((padded(rows, padded_count(len(rows))), weights))
+        weighted = rows if weights is None else rows * weights
+        diagonal = xp.einsum("ij,ij->i", weighted, rows) + identity
+        if len(rows) > _LARGEST_TABLE:
+            rows = xp.asarray(rows, order="C") if on_host(rows) else rows
+            return cls(diagonal, None, rows, weights, xp.ones_like(diagonal) if identity else None)
+        table = weighted @ rows.T
+        return cls(diagonal, table + xp.eye(len(rows), dtype=rows.dtype) if identity else table)
+
+    def lifted(self, amount: Array | None) -> "Gram":
+        """The matrix with a number, or a vector, added to its diagonal."""
+        if amount is None:
+            return self
+        lift = namespace(self).zeros_like(self.diagonal) if self.lift is None else self.lift
+        return self._replace(diagonal=self.diagonal + amount, lift=lift + amount)
+
+    def _weighted(self, rows: Array) -> Array:
+        return rows if self.weights is None else rows * self.weights
 
     def blocks(self, indices: Array) -> Array:
         """The principal submatrices `[w, w, B]` at `indices[w, B]`."""
+        xp = namespace(self, indices)
+        if len(indices) == 1:
+            return take(self.diagonal, indices)[None]
         if self.table is not None:
-            flat = indices[:, None] * len(self.table) + indices
-            return self.table.ravel().at[flat].get(mode="promise_in_bounds")
-        shift = self.shift * jnp.eye(len(indices), dtype=self.rows.dtype)
-        chosen = self.rows.at[indices.T].get(mode="promise_in_bounds")
-        return jnp.einsum("bir,bjr->ijb", chosen * self.weights, chosen) + shift[..., None]
+            blocks = take(self.table.ravel(), indices[:, None] * len(self.table) + indices)
+        else:
+            chosen = take(self.rows, indices.T)
+            blocks = xp.moveaxis(self._weighted(chosen) @ chosen.mT, 0, 2)
+        if self.lift is None:
+            return blocks
+        return blocks + xp.eye(len(indices), dtype=blocks.dtype)[..., None] * take(
+            self.lift, indices
+        )
 
-    def whole_rows(self, indices: Array) -> Array:
-        """The rows `[w, K]` at `indices[w]`."""
+    def between(self, first: Array, second: Array) -> Array:
+        """The entries in the rows `first`, which are few, and the columns `second`."""
         if self.table is not None:
-            return self.table[indices]
-        on_diagonal = indices[:, None] == jnp.arange(len(self.rows))
-        return (self.rows[indices] * self.weights) @ self.rows.T + self.shift * on_diagonal
+            entries = take(self.table, first)[:, second]
+        elif 4 * len(second) > len(self.diagonal):
+            entries = (self._weighted(take(self.rows, first)) @ self.rows.T)[:, second]  # type: ignore[union-attr]
+        else:
+            entries = self._weighted(take(self.rows, first)) @ take(self.rows, second).T
+        if self.lift is None:
+            return entries
+        return entries + (first[:, None] == second) * take(self.lift, first)[:, None]

@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
-from jax import Array, lax
+from jax import lax
 
+from jaxaic.linalg._arrays import Array, namespace, on_host
 from jaxaic.linalg._tracing import vary_together
 
 _BLOCK_ENTRIES = 2**16
@@ -22,18 +23,31 @@ class Basis(NamedTuple):
 
     def within(self, tolerance: Array) -> Array:
         """Whether some column lies within its tolerance of the span of the others."""
-        tolerance = jnp.maximum(tolerance, 16 * jnp.finfo(self.q.dtype).eps)
+        xp = namespace(self.q)
+        tolerance = xp.maximum(tolerance, 16 * xp.finfo(self.q.dtype).eps)
         # A row of the whitener has the reciprocal of that distance as its length.
-        return ~jnp.all(jnp.sum((self.whitener * tolerance[:, None]) ** 2, axis=1) < 1)
+        return ~xp.all(xp.sum((self.whitener * tolerance[:, None]) ** 2, axis=1) < 1)
 
 
-@jax.jit
 def orthonormalise(columns: Array, used: Array | None = None, steps: Array | None = None) -> Basis:
-    """Gram-Schmidt with a second pass, which is as accurate as Householder QR.
+    """A basis for the `used` columns, which come first.
 
     Slots from `steps` on must be unused. They are skipped, which saves time when a whole batch
     shares `steps`.
     """
+    if not on_host(columns, used):
+        return _gram_schmidt(columns, used, steps)
+    used = np.ones(columns.shape[1], bool) if used is None else used
+    q, triangle = np.linalg.qr(columns * used)
+    diagonal = np.where(used, np.diag(triangle), 1)
+    np.fill_diagonal(triangle, np.where(diagonal == 0, np.finfo(float).eps ** 2, diagonal))
+    log_det = 2 * np.log(np.abs(np.diag(triangle))).sum()
+    return Basis(q * used, np.linalg.inv(triangle) * used, log_det)
+
+
+@jax.jit
+def _gram_schmidt(columns: Array, used: Array | None, steps: Array | None) -> Basis:
+    """With a second pass it is as accurate as Householder QR, and it needs no LAPACK."""
     width = columns.shape[1]
     tiny = float(jnp.finfo(columns.dtype).eps) ** 4
 

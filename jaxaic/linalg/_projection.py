@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
-from jaxaic.linalg._elimination import invert
+from jaxaic.linalg._arrays import Array, constant, namespace, padded
+from jaxaic.linalg._inverse import invert
 from jaxaic.linalg._orthogonal import orthonormalise
 from jaxaic.linalg._subsets import listed
 
@@ -51,7 +52,7 @@ class Projection(ABC):
     def squares(self, y: Array) -> Array:
         """The diagonal of y' M y."""
         left, right = self.factors(y)
-        return jnp.sum(left * right, axis=0)
+        return (left * right).sum(0)
 
 
 class Hard(Projection):
@@ -62,21 +63,21 @@ class Hard(Projection):
     def __init__(
         self, x: Array, tolerance: Array, mask: Array, width: int, steps: Array | None = None
     ) -> None:
-        self.count = x.shape[1]
+        self.count, self.xp = x.shape[1], namespace(x, mask)
         # A spare zero column keeps every shape positive when there is none to choose.
-        self.indices, used = listed(jnp.pad(mask, (0, 1)), max(1, min(width, *x.shape)))
-        self.tolerance = jnp.pad(tolerance, (0, 1))[self.indices]
+        self.indices, used = listed(padded(mask, self.count + 1), max(1, min(width, *x.shape)))
+        self.tolerance = padded(tolerance, self.count + 1)[self.indices]
         self.basis = orthonormalise(self._chosen(x), used, steps)
         self.dependent = self.basis.within(self.tolerance) | (mask.sum() > used.sum())
 
     def _chosen(self, columns: Array) -> Array:
-        return columns[:, self.indices] if self.count else jnp.pad(columns, ((0, 0), (0, 1)))
+        return columns[:, self.indices] if self.count else padded(columns, len(columns), 1)
 
     @property
     def matrix(self) -> Array:
         """M itself."""
         q = self.basis.q
-        return jnp.eye(len(q), dtype=q.dtype) - q @ q.T
+        return self.xp.eye(len(q), dtype=q.dtype) - q @ q.T
 
     def _listed_coefficients(self, y: Array) -> Array:
         return self.basis.whitener @ (self.basis.q.T @ y)
@@ -86,22 +87,24 @@ class Hard(Projection):
         return residual, residual
 
     def coefficients(self, y: Array) -> Array:
-        zeros = jnp.zeros_like(y, shape=(self.count, y.shape[1]))
-        return zeros.at[self.indices].add(self._listed_coefficients(y), mode="drop")
+        places = self.xp.arange(self.count)[:, None] == self.indices
+        return places.astype(y.dtype) @ self._listed_coefficients(y)
 
     def leverage(self, z: Array) -> Array:
-        return jnp.sum((self._chosen(z) @ self.basis.whitener) ** 2)
+        return self.xp.sum((self._chosen(z) @ self.basis.whitener) ** 2)
 
     def noise(self, y: Array, tolerance: Array) -> Array:
-        least = 16 * jnp.finfo(y.dtype).eps
-        inherited = jnp.maximum(self.tolerance, least) @ jnp.abs(self._listed_coefficients(y))
-        return lax.stop_gradient(jnp.maximum(tolerance, least) + inherited)
+        least = 16 * self.xp.finfo(y.dtype).eps
+        inherited = self.xp.maximum(self.tolerance, least) @ self.xp.abs(
+            self._listed_coefficients(y)
+        )
+        return constant(self.xp.maximum(tolerance, least) + inherited)
 
     def whiten(self, y: Array, tolerance: Array) -> tuple[Array, Array]:
         """`log_det`, and a matrix T with T' y' M y T = I."""
         residual = orthonormalise(self.factors(y)[1])
         singular = residual.within(self.noise(y, tolerance))
-        return jnp.where(singular, -jnp.inf, residual.log_det), residual.whitener
+        return self.xp.where(singular, -self.xp.inf, residual.log_det), residual.whitener
 
     def log_det(self, y: Array, tolerance: Array) -> Array:
         return self.whiten(y, tolerance)[0]
@@ -167,7 +170,7 @@ class Coordinates:
     """The projection off coordinate axes, hard or soft, which needs no matrix."""
 
     def __init__(self, mask: Array) -> None:
-        self.mask, self.dependent = mask, jnp.zeros_like(mask, bool, shape=())
+        self.mask, self.dependent = mask, namespace(mask).zeros_like(mask, bool, shape=())
 
     def scatter(self, y: Array) -> Array:
         return y.T @ ((1 - self.mask.astype(y.dtype))[:, None] * y)

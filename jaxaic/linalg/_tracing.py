@@ -6,13 +6,17 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+
+from jaxaic._devices import for_backend, on_each_platform
+from jaxaic.linalg._arrays import on_host
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
 def precise(function: Callable[P, T]) -> Callable[P, T]:
-    """Trace `function` with full-precision products, whatever the caller's settings are."""
+    """Run `function` with full-precision products and quiet NaN, whatever the caller's settings."""
 
     @functools.wraps(function)
     def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -20,6 +24,7 @@ def precise(function: Callable[P, T]) -> Callable[P, T]:
             jax.default_matmul_precision("highest"),
             jax.numpy_rank_promotion("allow"),
             jax.numpy_dtype_promotion("standard"),
+            np.errstate(all="ignore"),
         ):
             return function(*args, **kwargs)
 
@@ -27,9 +32,14 @@ def precise(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def one_by_one(function: Callable[..., T]) -> Callable[..., T]:
-    """`function`, which `vmap` turns into a loop."""
+    """`function`, which `vmap` turns into a loop on a CPU, where batched LAPACK can deadlock."""
     # vmap traces it again, outside any `precise` call that it was made in.
-    return jax.custom_batching.sequential_vmap(precise(lambda *arrays: function(*arrays)))
+    batched = precise(lambda *arrays: function(*arrays))
+
+    def shaped(*arrays: Any) -> T:
+        return for_backend(jax.custom_batching.sequential_vmap(batched), batched)(*arrays)
+
+    return functools.partial(on_each_platform, shaped)
 
 
 def is_traced(tree: Any) -> bool:
@@ -51,6 +61,8 @@ def vary_together(tree: T) -> T:
     Loop carries and branches must agree on those axes. After this call, a carry built with
     `zeros_like` from any of the arrays does. XLA folds the operations away.
     """
+    if on_host(tree):
+        return tree
     flags = (jnp.zeros_like(leaf, bool, shape=()) for leaf in jax.tree.leaves(tree))
     flag = functools.reduce(jnp.logical_or, flags)
     return jax.tree.map(lambda leaf: jnp.where(flag, leaf, leaf), tree)

@@ -1,7 +1,7 @@
 """From data to sufficient statistics, and from those and masks to per-candidate statistics.
 
 Each kind of problem has two sources of the same statistics. The one named "minors" reads them
-off Gram matrices for a whole batch and gives NaN where it cannot vouch for the digits. The one
+off Gram matrices for a whole batch, which is quick and squares the condition number. The one
 named "residuals" orthogonalises one candidate: it is accurate, differentiable and complete.
 """
 
@@ -20,6 +20,7 @@ from jaxaic.problems._regression import (
     candidate_ridge as candidate_ridge,
     full_ridge as full_ridge,
     reduce_regression as reduce_regression,
+    scaled_ridge as scaled_ridge,
     suits as suits,
 )
 

@@ -7,19 +7,20 @@ from typing import ClassVar
 from jaxaic.problems import Problem, Regression
 from jaxaic.search._core import Job, Outcome, Search
 from jaxaic.search._exhaustive import Exhaustive, seconds_for_all
-from jaxaic.search._local import Neighbours, Relaxed, Stepwise
-from jaxaic.search._proof import declared_bound, prove
+from jaxaic.search._local import Neighbours, Relaxed, Stepwise, first_descent
+from jaxaic.search._proof import BranchAndBound, declared_bound, prove
 from jaxaic.search._sorted import by_sorting
 
 # Costs are estimated from shapes and counted in work, never timed, so the choice is reproducible.
 _EXHAUSTIVE_SECONDS = 3.0
-_PROOF_WORK = 2.5e8
+_PROOF_SECONDS = 15.0
+_RESTART_SECONDS = 1.0
 _MOST_PROOF_COLUMNS = 96
-_MOST_SOFT_PRODUCTS = 3e7
+_MOST_RESTART_PRODUCTS = 3e7
 
 
-def _soft_products(problem: Problem) -> float:
-    """Roughly the multiplications in one soft score."""
+def _restart_products(problem: Problem) -> float:
+    """Roughly the multiplications in fitting a model as large as a restart's."""
     columns = min(problem.columns, 160)
     if isinstance(problem, Regression):
         rows, p = problem.y_core.shape
@@ -42,26 +43,32 @@ def _may_prove(job: Job) -> bool:
 
 @dataclass(frozen=True)
 class Auto(Search):
-    """Exhaustive if that is quick, else a short branch and bound, else a local search."""
+    """Exhaustive if that is quick, else branch and bound if it looks short, else local."""
 
     name: ClassVar[str] = "auto"
+    exact: ClassVar[bool] = True
 
     def _run(self, job: Job) -> Outcome:
         if (outcome := by_sorting(job)) is not None:
             return outcome
         if seconds_for_all(job) <= _EXHAUSTIVE_SECONDS:
             return Exhaustive()._run(job)
-        relax = _soft_products(job.problem) <= _MOST_SOFT_PRODUCTS
-        # Without shared Gram matrices, each move of the polish costs a whole factorisation.
-        relaxed = Relaxed() if job.shares_grams else Relaxed(starts=8)
-        if (bound := declared_bound(job)) is None or not _may_prove(job):
-            return (relaxed if relax else Stepwise())._run(job)
-        attempt = prove(job, bound, _PROOF_WORK)
-        if attempt.stopped != "budget" or not relax:
+        bound = declared_bound(job) if _may_prove(job) else None
+        if job.each_size:
+            return (BranchAndBound() if declared_bound(job) else Exhaustive())._run(job)
+        attempt = None if bound is None else prove(job, bound, _PROOF_SECONDS)
+        restarts = _restart_products(job.problem) <= _MOST_RESTART_PRODUCTS
+        if attempt is not None and (attempt.stopped != "budget" or not restarts):
             return attempt
-        relaxed._improve(job, Neighbours(job))
+        moves = Neighbours(job)
+        if attempt is None:
+            first_descent(moves, leaping=True)
+        if not restarts:
+            return job.outcome(Stepwise.name, path=tuple(moves.path))
+        # In the same time, descending on soft masks finds no more, and it would need compiling.
+        Relaxed(key=int(attempt is not None), steps=0)._improve(moves, _RESTART_SECONDS)
         outcome = job.outcome(Relaxed.name)
-        if attempt.gap is None or not len(attempt.scores):
+        if attempt is None or attempt.gap is None or not len(attempt.scores):
             return outcome
         gap = max(0.0, attempt.gap - (attempt.scores[0] - outcome.scores[0]))
-        return dataclasses.replace(outcome, gap=gap)
+        return dataclasses.replace(outcome, gap=gap, proof_seconds=attempt.proof_seconds)

@@ -71,7 +71,7 @@ def by_sorting(job: Job) -> Outcome | None:
     problem, penalties = job.problem, fdr_penalties(job.criterion, job.problem)
     if penalties is None or not isinstance(problem, Means) or not job.space.plain:
         return None
-    ranked, each_size = _Ranked(job, problem.evidence, penalties), getattr(job, "each_size", False)
+    ranked, each_size = _Ranked(job, problem.evidence, penalties), job.each_size
     sizes = len(ranked.penalties) if each_size else 0
     if sizes * problem.p > _MOST_MASK_ENTRIES:
         raise ValueError(

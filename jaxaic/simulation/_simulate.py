@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
-from jaxaic._devices import Team
+from jaxaic._devices import Team, shaped_for
 from jaxaic._scoring import checked_masks
 from jaxaic.criteria import Criterion, as_criterion
 from jaxaic.problems import suits
@@ -82,7 +82,8 @@ def simulate(
     replicates = checked_count("replicates", replicates)
     chunk = None if chunk is None else checked_count("chunk", chunk)
     named = _named_criteria(criteria)
-    with jax.enable_x64(Team(devices).in_double(dtype)):
+    team = Team(devices)
+    with jax.enable_x64(team.in_double(dtype)), shaped_for(team.platform):
         key = as_key(key)
         design = recorded(_as_pytree(design), key)
         problem, truth = design.shapes

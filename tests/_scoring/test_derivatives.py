@@ -6,7 +6,7 @@ from jax.sharding import PartitionSpec
 from jax.test_util import check_grads
 
 import jaxaic as ja
-from jaxaic._scoring._scorer import accurate_chunk
+from jaxaic._scoring import accurate_chunk
 from tests import reference
 from tests.tiers import thorough
 

@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
-from jaxaic._scoring._scorer import score_chunk
+from jaxaic._devices import Team
+from jaxaic._scoring import score_chunk
 from jaxaic.criteria._criterion import names_for
 from jaxaic.linalg._tracing import precise
+from jaxaic.search import Job, Space
 from tests import reference
 from tests.criteria.cases import MANY_PREDICTORS, MORE, TABLE, criterion_of
 from tests.tiers import sampled, thorough
@@ -48,6 +50,17 @@ def test_accurate(case):
         data = case.data(seed, variant)
         criteria = [criterion_of(row, data) for row in case.rows]
         case.check(scores(criteria, case.problem(data), case.masks), case.expected(data))
+
+
+@pytest.mark.parametrize("case", TABLE + MORE, ids=repr)
+def test_on_the_host(case, compilations):
+    for seed, variant in enumerate(VARIANTS):
+        data = case.data(seed, variant)
+        problem, criteria = case.problem(data), [criterion_of(row, data) for row in case.rows]
+        jobs = [Job(problem, one, Space.whole(problem), 1, Team(), None) for one in criteria]
+        case.check([job.score(case.masks) for job in jobs], case.expected(data))
+        case.check([job.verify(case.masks) for job in jobs], case.expected(data))
+    assert not compilations
 
 
 @pytest.mark.parametrize("case", sampled([*TABLE, MANY_PREDICTORS], *TABLE), ids=repr)

@@ -4,6 +4,7 @@ import pytest
 import jaxaic as ja
 from jaxaic._selection._advice import automatic_criterion
 from jaxaic.search import _auto
+from jaxaic.search._proof import _plan
 from tests.search import cases
 from tests.search._core.test_stopping import long_problem
 from tests.tiers import thorough
@@ -46,7 +47,8 @@ def test_the_search_proves_what_is_quick_and_says_when_it_did_not(monkeypatch):
     problem = long_problem("branch_and_bound")
     larger = ja.select(problem, "aic")
     assert (larger.search, larger.proven) == ("branch_and_bound", True)
-    monkeypatch.setattr(_auto, "_PROOF_WORK", 1)
+    monkeypatch.setattr(_auto, "_PROOF_SECONDS", 0)
+    monkeypatch.setattr(_plan, "_UNPLANNED_SECONDS", 0)
     unproven = ja.select(problem, "aic")
     assert (unproven.search, unproven.proven, unproven.stopped) == ("relaxed", False, None)
     assert unproven.scores[0] - unproven.gap <= larger.scores[0] <= unproven.scores[0] + 1e-9

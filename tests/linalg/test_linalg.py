@@ -4,40 +4,10 @@ import jax
 import numpy as np
 import pytest
 
-from jaxaic.linalg._elimination import invert, sweep
-from jaxaic.linalg._gram import Gram
+from jaxaic.linalg._inverse import invert, sweep
 from jaxaic.linalg._orthogonal import triangle_of
-from jaxaic.linalg._subsets import Additions, Listed, Removals
+from jaxaic.linalg._subsets import Listed
 from jaxaic.linalg._tracing import precise
-
-INDICES, USED = np.array([4, 0, 2, 1]), np.array([True, True, True, False])
-FAMILIES = {
-    "listed": (lambda: Listed(INDICES[:, None], USED[:, None]), [[4, 0, 2]]),
-    "removals": (lambda: Removals(INDICES, USED), [[0, 2], [4, 2], [4, 0], [4, 0, 2], [4, 0, 2]]),
-    "additions": (lambda: Additions(INDICES, USED), [[4, 0, 2, j] for j in range(6)] + [[4, 0, 2]]),
-}
-
-
-@pytest.mark.parametrize("name", FAMILIES)
-def test_minors_and_traces_of_a_family(name):
-    family, subsets = FAMILIES[name]
-    a, h = np.random.default_rng(0).normal(size=(2, 6, 8)) / 8**0.5
-
-    @jax.jit
-    @precise
-    def statistics(a, h):
-        A, H, members = Gram.of(a), Gram.of(h), family()
-        sums = members.total(A.diagonal)
-        return *members.log_minor_and_trace(A, H), members.square_trace(A, H), sums
-
-    for found, subset in zip(np.transpose(statistics(a, h)), subsets, strict=True):
-        if len(set(subset)) < len(subset):
-            assert np.isnan(found[0])
-            continue
-        A = a[subset] @ a[subset].T
-        ratio = np.linalg.solve(A, h[subset] @ h[subset].T)
-        expected = np.linalg.slogdet(A)[1], np.trace(ratio), np.trace(ratio @ ratio), np.trace(A)
-        np.testing.assert_allclose(found, expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize(("width", "definite"), [(3, True), (40, True), (3, False)])
@@ -64,7 +34,7 @@ def test_sweeping_a_large_stack(width):
 def test_masks_become_lists_of_their_first_columns(columns):
     masks = np.random.default_rng(0).random((50, columns)) < np.linspace(0, 1, 50)[:, None]
     width = min(columns, 5)
-    indices, used = jax.jit(precise(lambda: tuple(vars(Listed.of(masks, width)).values())))()
+    indices, used = jax.jit(precise(lambda m: tuple(vars(Listed.of(m, width)).values())))(masks)
     assert indices.max() < columns
     for mask, slots, counted in zip(masks, *map(np.transpose, (indices, used)), strict=True):
         np.testing.assert_array_equal(np.asarray(slots)[counted], np.flatnonzero(mask)[:width])

@@ -6,8 +6,7 @@ import itertools
 import numpy as np
 
 import jaxaic as ja
-from jaxaic._devices import Team
-from jaxaic._scoring._eager import score_accurately
+from jaxaic._scoring import host_scores
 
 ROWS, COLUMNS, RESPONSES = 36, 11, 3
 SCENARIOS = "signal", "collinear", "dependent", "near_perfect", "noise"
@@ -57,7 +56,7 @@ def ranked(masks, scores):
 
 def brute_force(problem, criterion, masks=EVERY_MASK):
     """Each candidate scored from its own residuals, which no search's inner loop uses."""
-    return ranked(masks, score_accurately(criterion, problem, masks, Team()))
+    return ranked(masks, host_scores(criterion, problem)(problem.spanning(masks), False))
 
 
 def allowed(masks, include=(), exclude=(), max_size=COLUMNS):
@@ -69,6 +68,16 @@ def assert_top_list(result, masks, scores, top=10):
     assert result.proven
     np.testing.assert_array_equal(result.masks, masks[:top])
     np.testing.assert_allclose(result.scores, scores[:top], rtol=1e-9)
+
+
+def assert_each_size(result, masks, scores, sizes=None):
+    assert_top_list(result, masks, scores)
+    assert result.best_by_size_proven
+    best = np.unique(masks.sum(1) if sizes is None else sizes, return_index=True)[1]
+    np.testing.assert_array_equal([model.mask for model in result.best_by_size], masks[best])
+    np.testing.assert_allclose(
+        [model.score for model in result.best_by_size], scores[best], rtol=1e-9
+    )
 
 
 def assert_weights(result, masks, scores):

@@ -22,10 +22,15 @@ def answers(folder, impatient=False):
         problem, path = long_problem(search), Path(folder) / search
         # Only one host runs out of time, and the other must stop with it.
         stopped = ja.select(
-            problem, "aic", search, time_limit=0 if impatient else 1e9, checkpoint=path
+            problem,
+            "aic",
+            search,
+            time_limit=0 if impatient else 1e9,
+            checkpoint=path,
+            devices=jax.devices(),
         )
         found[f"{search} stopped"] = stopped.stopped == "time_limit"
-        result = ja.select(problem, "aic", search, checkpoint=path)
+        result = ja.select(problem, "aic", search, checkpoint=path, devices=jax.devices())
         for name in "masks", "scores", "importance", "proven":
             found[f"{search} {name}"] = getattr(result, name)
     design = ja.simulation.designs.delsole_tippett()
@@ -41,9 +46,9 @@ if __name__ == "__main__":
         jax.distributed.initialize(
             cluster[0], 2, int(cluster[1]), coordinator_bind_address=cluster[0]
         )
-    from jaxaic.search._exhaustive import _doubling
+    from tests.search._core.test_stopping import pytest, take_short_rounds
 
-    _doubling._TAIL_TERMS["cpu"] = 7
+    take_short_rounds(pytest.MonkeyPatch())
     found = answers(folder, impatient=cluster[1:] != ["0"])
     found["devices"] = jax.device_count()
     Path(folder, f"{jax.process_index()}.json").write_text(json.dumps(found))

@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import jax
 import numpy as np
 import pytest
 
@@ -10,7 +11,7 @@ import jaxaic as ja
 from jaxaic import criteria
 from tests import data, reference
 from tests.search import cases
-from tests.search.cases import assert_top_list, assert_weights, brute_force
+from tests.search.cases import assert_each_size, assert_top_list, assert_weights, brute_force
 from tests.tiers import sampled, thorough
 
 pytestmark = pytest.mark.filterwarnings("ignore:These columns are linearly dependent")
@@ -42,41 +43,47 @@ def criterion_named(name):
     ("kind", "name", "bounded"),
     sampled(TABLE, ("regression", "aicc", True)),
 )
-def test_exact_searches_equal_brute_force(kind, name, bounded):
+def test_exact_searches_equal_brute_force(select, kind, name, bounded):
     criterion = criterion_named(name)
     for scenario in cases.SCENARIOS:
         problem = getattr(cases, kind)(scenario)
         masks, scores = brute_force(problem, criterion)
-        result = ja.select(problem, criterion, "exhaustive")
+        result = select(problem, criterion, "exhaustive")
         assert_top_list(result, masks, scores)
         assert_weights(result, masks, scores)
         assert result.scored == 2**cases.COLUMNS
         if bounded:
-            assert_top_list(ja.select(problem, criterion, "branch_and_bound"), masks, scores)
+            assert_top_list(select(problem, criterion, "branch_and_bound"), masks, scores)
+            assert_each_size(
+                select(problem, criterion, "branch_and_bound", each_size=True), masks, scores
+            )
 
     constraints = {"include": [0], "exclude": [4], "max_size": 4}
     keep = cases.allowed(masks, **constraints)
     for search in EXACT if bounded else EXACT[:1]:
-        result = ja.select(problem, criterion, search, **constraints)
+        result = select(problem, criterion, search, **constraints)
         assert_top_list(result, masks[keep], scores[keep])
         assert result.scored + result.pruned == sum(math.comb(9, size) for size in range(4))
+        result = select(problem, criterion, search, each_size=True, **constraints)
+        assert_each_size(result, masks[keep], scores[keep])
     if not bounded:
         with pytest.raises(ValueError, match=f"{name}, which declares no bound"):
-            ja.select(problem, criterion, "branch_and_bound")
+            select(problem, criterion, "branch_and_bound")
 
 
 @pytest.mark.parametrize(
     "name", sampled(["ridge_full", "ridge_identity", "ridge_cp", "spherical"], "ridge_full")
 )
-def test_proofs_with_more_responses_than_rows(name):
+def test_proofs_with_more_responses_than_rows(select, name):
     for seed, scenario in itertools.product(range(2), cases.SCENARIOS):
         problem = cases.regression(scenario, seed, responses=50)
         expected = brute_force(problem, criterion_named(name))
-        assert_top_list(ja.select(problem, name, "branch_and_bound"), *expected)
+        assert_top_list(select(problem, name, "branch_and_bound"), *expected)
+        assert_each_size(select(problem, name, "branch_and_bound", each_size=True), *expected)
 
 
 @pytest.mark.parametrize("seed", range(1, 13))
-def test_random_constraints_and_list_lengths(seed):
+def test_random_constraints_and_list_lengths(select, seed):
     rng = np.random.default_rng(seed)
     problem = cases.regression(cases.SCENARIOS[seed % 5], seed)
     first, second = rng.permutation(cases.COLUMNS)[:2].tolist()
@@ -84,16 +91,16 @@ def test_random_constraints_and_list_lengths(seed):
     top = int(rng.integers(1, 60))
     masks, scores = brute_force(problem, criteria.aic)
     keep = cases.allowed(masks, **constraints)
-    result = ja.select(problem, "aic", "branch_and_bound", top, **constraints)
+    result = select(problem, "aic", "branch_and_bound", top, **constraints)
     assert_top_list(result, masks[keep], scores[keep], top)
-    assert_top_list(ja.select(problem, "aic", "branch_and_bound", top), masks, scores, top)
+    assert_top_list(select(problem, "aic", "branch_and_bound", top), masks, scores, top)
 
 
-def test_against_the_literal_formula_with_the_best_of_each_size():
+def test_against_the_literal_formula_with_the_best_of_each_size(select):
     X, Y = cases.data("signal")
     literal = [reference.regression_score("aicc", X, Y, mask) for mask in cases.EVERY_MASK]
     masks, scores = cases.ranked(cases.EVERY_MASK, np.array(literal))
-    result = ja.select(cases.regression("signal"), "aicc", "exhaustive")
+    result = select(cases.regression("signal"), "aicc", "exhaustive")
     assert_top_list(result, masks, scores)
     assert_weights(result, masks, scores)
     best_of_size = np.unique(masks.sum(1), return_index=True)[1]
@@ -101,20 +108,20 @@ def test_against_the_literal_formula_with_the_best_of_each_size():
 
 
 @pytest.mark.parametrize("search", EXACT)
-def test_ties_go_to_the_earlier_column(search):
-    result = ja.select(cases.regression("dependent"), "bic", search)
+def test_ties_go_to_the_earlier_column(select, search):
+    result = select(cases.regression("dependent"), "bic", search)
     assert result.scores[1] == pytest.approx(result.scores[0], rel=1e-12)
     assert 1 in result.selected
     assert 7 not in result.selected
 
 
 @pytest.mark.parametrize("search", sampled([*EXACT, "stepwise", "backward", "relaxed"], *EXACT))
-def test_the_smallest_exact_fit_comes_first(search):
+def test_the_smallest_exact_fit_comes_first(select, search):
     X, Y = cases.data("signal")
     Y[:, 0] = 2 * X[:, 3] - X[:, 8]
     problem = ja.regression(X, Y, future=X[:5], random=[0])
     with pytest.warns(UserWarning, match="exact fit"):
-        result = ja.select(problem, "aicc", search)
+        result = select(problem, "aicc", search)
     assert result.selected == (3, 8)
     assert not np.isnan(result.importance).any()
     if search in EXACT:
@@ -126,37 +133,37 @@ def test_the_smallest_exact_fit_comes_first(search):
 def test_float32_searches_return_the_float64_list(search):
     for scenario in cases.SCENARIOS:
         problem = cases.regression(scenario, responses=50)
-        result = ja.select(problem, "ridge_cp", search, dtype="float32")
+        result = ja.select(problem, "ridge_cp", search, dtype="float32", devices=jax.devices())
         assert_top_list(result, *brute_force(problem, criteria.ridge_cp))
 
 
 @pytest.mark.parametrize("search", EXACT)
 @thorough
-def test_more_predictors_than_rows(search):
+def test_more_predictors_than_rows(select, search):
     X, Y = cases.data("signal")
     problem = ja.regression(X[:9], Y[:9, 0])
     masks, scores = brute_force(problem, criteria.aicc)
     keep = cases.allowed(masks, max_size=4)
-    assert_top_list(ja.select(problem, "aicc", search, max_size=4), masks[keep], scores[keep])
+    assert_top_list(select(problem, "aicc", search, max_size=4), masks[keep], scores[keep])
 
 
 @thorough
-def test_a_users_own_criteria():
+def test_a_users_own_criteria(select):
     @ja.Criterion
     def priced(s):
         return s.n * s.L + s.mask @ np.linspace(1.0, 12.0, cases.COLUMNS)
 
     problem = cases.regression("signal")
-    assert_top_list(ja.select(problem, priced, "exhaustive"), *brute_force(problem, priced))
+    assert_top_list(select(problem, priced, "exhaustive"), *brute_force(problem, priced))
     bounded = ja.Criterion(lambda s: s.n * s.L + s.size**2, bound="log_det")
-    assert_top_list(ja.select(problem, bounded, "branch_and_bound"), *brute_force(problem, bounded))
+    assert_top_list(select(problem, bounded, "branch_and_bound"), *brute_force(problem, bounded))
     overclaiming = ja.Criterion(lambda s: s.n * s.L - s.trace, bound="log_det")
     with pytest.raises(ValueError, match="depends on more"):
-        ja.select(problem, overclaiming, "branch_and_bound")
+        select(problem, overclaiming, "branch_and_bound")
 
 
 @thorough
-def test_all_triples_of_many_columns():
+def test_all_triples_of_many_columns(select):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(30, 70))
     problem = ja.regression(X, X[:, [5, 44, 69]].sum(1) + rng.normal(size=30))
@@ -166,7 +173,7 @@ def test_all_triples_of_many_columns():
         mask[list(subset)] = True
     scores = np.asarray(criteria.bic(problem, masks))
     order = np.argsort(scores)
-    result = ja.select(problem, "bic", "exhaustive", max_size=3)
+    result = select(problem, "bic", "exhaustive", max_size=3)
     assert result.scored == len(masks)
     assert_top_list(result, masks[order], scores[order])
     assert_weights(result, masks[order], scores[order])
@@ -189,8 +196,8 @@ def test_an_endless_enumeration_is_refused_with_its_count(columns, count):
         pytest.param(data.diabetes, 50, "bic", (1, 2, 3, 6, 8, 19, 36), 4811.63322, marks=thorough),
     ],
 )
-def test_known_optima(load, columns, name, best, score):
-    result = ja.select(ja.regression(*load(columns)), name, "branch_and_bound", top=1)
+def test_known_optima(select, load, columns, name, best, score):
+    result = select(ja.regression(*load(columns)), name, "branch_and_bound", top=1)
     assert result.proven
     assert result.selected == best
     assert result.scores[0] == pytest.approx(score, abs=1e-5)

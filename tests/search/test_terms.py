@@ -39,7 +39,7 @@ def candidates(problem, marginality, max_size=99):
     "search",
     sampled(["by_size", "by_doubling", "branch_and_bound"], "by_doubling", "branch_and_bound"),
 )
-def test_exact_searches_over_terms(search, marginality, monkeypatch):
+def test_exact_searches_over_terms(select, search, marginality, monkeypatch):
     if search != "branch_and_bound":
         monkeypatch.setattr(_sweep, "_doubles", lambda job, how=search: how == "by_doubling")
         search = "exhaustive"
@@ -48,8 +48,12 @@ def test_exact_searches_over_terms(search, marginality, monkeypatch):
         expected = cases.brute_force(
             problem, ja.criteria.aic, candidates(problem, marginality, max_size)
         )
-        result = ja.select(problem, "aic", search, max_size=max_size)
+        result = select(problem, "aic", search, max_size=max_size)
         cases.assert_top_list(result, *expected)
+        sizes = result._space.terms(expected[0]).sum(1)
+        cases.assert_each_size(
+            select(problem, "aic", search, max_size=max_size, each_size=True), *expected, sizes
+        )
         if search == "exhaustive":
             cases.assert_weights(result, *expected)
             assert result.scored == len(expected[0])
@@ -63,9 +67,9 @@ def test_exact_searches_over_terms(search, marginality, monkeypatch):
         "backward",
     ),
 )
-def test_local_searches_list_only_whole_hierarchical_models(search):
+def test_local_searches_list_only_whole_hierarchical_models(select, search):
     problem = problem_with_terms(0)
-    result = ja.select(problem, "aic", search, top=50)
+    result = select(problem, "aic", search, top=50)
     legal = {mask.tobytes() for mask in candidates(problem, marginality=True)}
     assert {mask.tobytes() for mask in result.masks} <= legal
     if search == "nested":
@@ -85,3 +89,71 @@ def test_constraints_follow_marginality():
     assert "a:b" not in ja.select(problem, "aic", "forward", exclude="b").selected
     with pytest.raises(ValueError, match=r"'b'.* cannot be both"):
         ja.select(problem, "aic", "forward", include="a:b", exclude="b")
+
+
+def garages(seed):
+    """Three factors share the level "none", one is nested in another, and one is free."""
+    rng = np.random.default_rng(seed)
+    frame, has = pd.DataFrame(rng.normal(size=(80, 3)), columns=list("xyz")), rng.random(80) < 0.8
+    for name, levels in {"kind": "abc", "finish": "uv", "quality": "pqr"}.items():
+        frame[name] = np.where(has, rng.choice(list(levels), 80), "none")
+    frame["rough"], frame["site"] = frame.kind.replace("b", "a"), rng.choice(list("stu"), 80)
+    frame["y"] += 2 * (frame.kind == "b") + 2 * (frame.finish == "u") + (frame.quality == "q")
+    return frame
+
+
+def by_rank(frame, terms, names):
+    """AIC of the span of these terms, or +inf if one adds nothing to the others."""
+
+    def design(terms):
+        return np.column_stack(
+            [np.ones(80), *(pd.get_dummies(frame[[term]]) for term in terms)]
+        ).astype(float)
+
+    chosen = list(itertools.compress(names, terms))
+    X, Y = design(chosen), frame[["y", "z"]].to_numpy()
+    rank = np.linalg.matrix_rank(X)
+    if any(np.linalg.matrix_rank(design(set(chosen) - {term})) == rank for term in chosen):
+        return np.inf
+    residuals = Y - X @ np.linalg.lstsq(X, Y)[0]
+    return (
+        80 * (2 * np.log(2 * np.pi) + np.linalg.slogdet(residuals.T @ residuals / 80)[1] + 2)
+        + 4 * rank
+        + 6
+    )
+
+
+@pytest.mark.filterwarnings("ignore:These columns are linearly dependent")
+@pytest.mark.parametrize("seed", range(2))
+def test_factors_that_share_a_level_cost_the_rank_that_they_add(select, seed):
+    frame = garages(seed)
+    problem = ja.regression("y + z ~ .", frame)
+    names, term_of = problem.labels.terms, list(problem.labels.term_of)
+    terms = np.array(list(itertools.product([True, False], repeat=len(names))))
+    literal = np.array([by_rank(frame, one, names) for one in terms])
+    for call in ja.criteria.aic, jax.jit(ja.criteria.aic):
+        np.testing.assert_allclose(call(problem, terms[:, term_of]), literal, rtol=1e-9)
+    masks, scores = cases.ranked(terms, literal)
+    for search in "exhaustive", "branch_and_bound":
+        result = select(problem, "aic", search, each_size=True)
+        cases.assert_each_size(result, masks[:, term_of], scores, masks.sum(1))
+    for search in "forward", "backward", "stepwise":
+        result = select(problem, "aic", search, top=50)
+        assert {"kind", "finish"} <= set(result.selected)
+        expected = [by_rank(frame, one, names) for one in result._space.terms(result.masks)]
+        np.testing.assert_allclose(result.scores, expected, rtol=1e-9)
+    np.testing.assert_array_equal(ja.search.stepwise(problem, "aic").mask, result.masks[0])
+
+
+def test_a_garage_keeps_its_type_and_its_finish():
+    frame = pd.DataFrame(
+        {"kind": ["none", "a", "a", "b", "b"] * 8, "finish": ["none", *"uvuv"] * 8}
+    )
+    frame["y"] = (
+        3 * (frame.kind == "a")
+        + 3 * (frame.finish == "u")
+        + np.random.default_rng(0).normal(size=40)
+    )
+    result = ja.select(ja.regression("y ~ kind + finish", frame), "aic")
+    assert (result.selected, result.proven) == (("kind", "finish"), True)
+    assert result.scores[0] == pytest.approx(102.61, abs=0.005)

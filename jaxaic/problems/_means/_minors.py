@@ -1,114 +1,186 @@
 """A batch of mean candidates' statistics from principal minors.
 
-Choosing basis vectors B for the mean d is a one-response regression with Gram matrix B'PB.
-Names and units are those of `MeanResiduals`.
+Choosing basis vectors B for the mean d is a one-response regression with Gram matrix A = B'PB.
+Scores take log(1 + w e'Pe), so the loss whose digits count is 1/w + e'Pe. Names and units are
+those of `MeanResiduals`.
 """
 
-from collections.abc import Set
-from typing import Any
+import math
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import jax
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
-from jaxaic.linalg import Gram, Subsets, positive, trusted_difference
+from jaxaic.linalg import (
+    Array,
+    Gram,
+    Minors,
+    Subsets,
+    lowered,
+    namespace,
+    padded,
+    padded_count,
+    positive,
+    raised,
+)
 from jaxaic.problems._means._problem import Means
 
 
-def whitened(xp: Any, problem: Means, ridge: Any, columns: Any) -> Any:
+def whitened(problem: Means, ridge: Any, columns: Any) -> Any:
     """M @ columns, for some M with M'M = P. `columns=None` stands for the identity."""
-    v, u, whitener = problem.spectrum
+    xp, (v, u, whitener) = namespace(problem), problem.spectrum
     if ridge is None and whitener is not None:
         return whitener.T if columns is None else whitener.T @ columns
-    ridge = xp.nan if ridge is None else ridge
+    ridge = np.nan if ridge is None else ridge
     along = u.T if columns is None else u.T @ columns
     inside = along / xp.sqrt(v + ridge)[:, None]
     if not problem.wide:
         return inside
-    columns = xp.eye(problem.p) if columns is None else columns
     return u @ inside + (columns - u @ along) / xp.sqrt(ridge)
 
 
+def _systems(problem: Means, ridge: Array | None, sloped: bool) -> list[tuple[Array, ...]]:
+    """For P, and λP² if `sloped`: d'Pd, B'Pd and the arguments of `Gram.of` for B'PB.
+
+    B is scaled so that B'PB has a diagonal of order 1.
+    """
+    xp, (v, u, _), d = namespace(problem), problem.spectrum, problem.d
+    if problem.basis is None and problem.wide:
+        ridge = np.nan * problem.N if ridge is None else ridge
+        # λP is the identity less a matrix of low rank.
+        along, shares = d @ u, [(ridge / (v + ridge)) ** power for power in range(1, 2 + sloped)]
+        outside = d - u @ along
+        totals = [(outside @ outside + along**2 @ share) / ridge for share in shares]
+        crosses = [(outside + u @ (along * share)) / xp.sqrt(ridge) for share in shares]
+        return [
+            (t, c, u, share - 1, True) for t, c, share in zip(totals, crosses, shares, strict=True)
+        ]
+    columns, target = whitened(problem, ridge, problem.basis), whitened(problem, ridge, d[:, None])
+    columns = columns / xp.sqrt(positive(xp, xp.sum(columns**2, axis=0)))
+    both = [(columns, target)]
+    if sloped:  # Without a basis of the whole space, M is symmetric. With one, MM' is diagonal.
+        ridge = np.nan if ridge is None else ridge
+        again = [
+            whitened(problem, ridge, m) if problem.wide else m / xp.sqrt(v + ridge)[:, None]
+            for m in both[0]
+        ]
+        both.append((ridge**0.5 * again[0], ridge**0.5 * again[1]))
+    return [(xp.sum(y**2), x.T @ y[:, 0], x.T, xp.ones_like(x[:, 0]), False) for x, y in both]
+
+
+def _with(system: tuple[Array, ...], *updates: tuple[Array, Array]) -> Gram:
+    """A system's matrix plus weight × vector × vector' for each update."""
+    *_, rows, weights, identity = system
+    xp = namespace(rows)
+    for vector, weight in updates:
+        rows, weights = xp.column_stack([rows, vector]), xp.append(weights, weight)
+    return Gram.of(rows, weights, identity)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
 class MeanMinors:
-    """Holds the Gram matrices, so build it outside any loop. XLA drops those that go unused."""
+    """The Gram matrices that some statistics need, and the statistics that all candidates share."""
 
-    shared_names = frozenset({"log_det", "precision_trace", "square_trace"})
-    names = frozenset(
-        {"distance", "evidence", "square_distance", "complement_trace", "complement_square_trace"}
+    shared_names: ClassVar = frozenset({"log_det", "precision_trace", "square_trace"})
+    names: ClassVar = frozenset(
+        {"distance", "square_distance", "complement_trace", "complement_square_trace", "evidence"}
     )
-    listed_only: frozenset[str] = frozenset()
+    listed_only: ClassVar[frozenset[str]] = frozenset()
 
-    def __init__(self, problem: Means, ridge: Array | None, needs: Set[str]) -> None:
-        self.problem, self.needs = problem, needs
-        v, u, whitener = problem.spectrum
-        missing = problem.p - len(v)
-        if ridge is None:
-            self.system = self._system(None)
-            log_det = precision_trace = jnp.nan * problem.N
-            if whitener is not None:
-                log_det = -2 * jnp.log(jnp.abs(jnp.diag(whitener))).sum()
-                precision_trace = jnp.sum(whitener**2)
-            self.slope = jax.tree.map(lambda entry: jnp.nan * entry, self.system)
-        else:
-            ridge = ridge / problem.scale**2
-            self.system, self.slope = jax.jvp(self._system, (ridge,), (jnp.ones_like(ridge),))
-            log_det = jnp.log(v + ridge).sum() + missing * jnp.log(ridge)
-            precision_trace = jnp.sum(1 / (v + ridge)) + missing / ridge
+    needs: frozenset[str] = field(metadata={"static": True})
+    shared: dict[str, Array]
+    plain: Minors
+    further: dict[str, Any]  # for the statistics that are not among the plain ones
+
+    @classmethod
+    def of(cls, problem: Means, ridge: Array | None, needs: frozenset[str]) -> "MeanMinors":
+        xp, (v, u, whitener), count = (
+            namespace(problem),
+            problem.spectrum,
+            padded_count(problem.columns),
+        )
+        log_det = precision_trace = np.nan * problem.N
+        if ridge is not None:
+            ridge, missing = ridge / problem.scale**2, problem.p - len(v)
+            log_det = xp.log(v + ridge).sum() + missing * xp.log(ridge)
+            precision_trace = xp.sum(1 / (v + ridge)) + missing / ridge
+        elif whitener is not None:
+            log_det = -2 * xp.log(xp.abs(xp.diag(whitener))).sum()
+            precision_trace = xp.sum(whitener**2)
         shared = {"log_det": log_det, "precision_trace": precision_trace, "square_trace": v @ v}
-        self.shared = {name: shared[name] for name in sorted(self.shared_names & needs)}
-        self.square_trace = shared["square_trace"]
-        along = u if problem.basis is None else problem.basis.T @ u
-        self.v, self.v_squared = Gram.of(along, v), Gram.of(along, v**2)
-        self.plain = (
-            Gram.of(u[:, :0], shift=1) if problem.basis is None else Gram.of(problem.basis.T)
+        a, rests, further, sums = None, {}, {}, {"size": xp.ones(count, problem.dtype)}
+        if "evidence" in needs:
+            sums["evidence"] = padded(problem.evidence, count)
+        if needs & {"distance", "square_distance"} or problem.basis is not None:
+            first, *second = _systems(problem, ridge, "square_distance" in needs)
+            a, total, cross = _with(first), first[0] + 1 / problem.w, first[1]
+            rests["distance"] = total, Gram.of(cross[:, None])
+            for system in second:
+                # The loss is total |C| / |A|, where C is A once d is projected out. These are
+                # total, A and C, each differentiated by -log λ.
+                slope, turned = positive(xp, system[0]), system[1]
+                c_slope = _with(
+                    system, (turned, -1 / slope), (cross / total - turned / slope, slope)
+                )
+                further["slopes"] = (
+                    system[0] / total,
+                    _with(system),
+                    _with(first, (cross, -1 / total)),
+                    c_slope,
+                )
+        if needs & {"complement_trace", "complement_square_trace"}:
+            along = u if problem.basis is None else problem.basis.T @ u
+            basis = (
+                Gram.of(u[:, :0], identity=True)
+                if problem.basis is None
+                else Gram.of(problem.basis.T)
+            )
+            further["complement"] = v @ v, basis, Gram.of(along, v), Gram.of(along, v**2)
+        shared = {name: value for name, value in shared.items() if name in needs}
+        return cls(needs, shared, Minors(a, {}, rests, sums), further)
+
+    def hopeless(self, problem: Means, size: Array) -> Array:
+        """Where NaN means that a statistic does not exist, so that no other method need try."""
+        return (size > problem.p) | ~problem.finite
+
+    def magnification(self, problem: Means, ridge: Array | None) -> float:
+        """On the host: the most that any score moves for each unit of error in the matrices."""
+        return (
+            math.inf
+            if self.further
+            else float(problem.N * self.plain.magnification(problem.columns, 1))
         )
 
-    def _system(self, ridge: Array | None) -> tuple[Array, Gram, Gram]:
-        """d'Pd, B'PB and B'Pdd'PB, with B scaled so that B'PB has a diagonal of order 1."""
-        problem = self.problem
-        d = whitened(jnp, problem, ridge, problem.d[:, None])
-        if problem.basis is None and problem.wide:
-            v, u, _ = problem.spectrum
-            ridge = jnp.nan * problem.N if ridge is None else ridge
-            shrink = v / (v + ridge)
-            cross = (problem.d - u @ (shrink * (problem.d @ u))) / jnp.sqrt(ridge)
-            return jnp.sum(d**2), Gram.of(u, -shrink, shift=1), Gram.of(cross[:, None])
-        rows = whitened(jnp, problem, ridge, problem.basis).T
-        rows = rows / jnp.sqrt(positive(jnp, jnp.sum(rows**2, axis=1, keepdims=True)))
-        return jnp.sum(d**2), Gram.of(rows), Gram.of(rows @ d)
-
-    def hopeless(self, size: Array) -> Array:
-        """Where NaN means that a statistic does not exist, so that no other method need try."""
-        return (size > self.problem.p) | ~self.problem.finite
-
-    def _chosen_trace(self, subsets: Subsets, gram: Gram) -> Array:
-        """The trace of a matrix on the span of the chosen vectors."""
-        if self.problem.basis is None:
-            return subsets.total(gram.diagonal)
-        return subsets.trace(self.plain, gram)
-
-    def __call__(self, subsets: Subsets) -> dict[str, Array]:
-        problem, needs = self.problem, self.needs
-
-        def distance(system: tuple[Array, Gram, Gram]) -> Array:
-            total, a, h = system
-            # Scores take log(1 + w e'Pe), so the digits that count are those of 1/w + e'Pe.
-            return trusted_difference(total + 1 / problem.w, subsets.trace(a, h)) - 1 / problem.w
-
-        found = {"size": subsets.total(jnp.ones(problem.columns, problem.dtype))}
-        if "square_distance" in needs:
-            found["distance"], slope = jax.jvp(distance, (self.system,), (self.slope,))
-            found["square_distance"] = -slope
-        elif "distance" in needs:
-            found["distance"] = distance(self.system)
-        if "evidence" in needs:
-            found["evidence"] = subsets.total(problem.evidence)
-        if "complement_trace" in needs:
-            found["complement_trace"] = 1 - self._chosen_trace(subsets, self.v)
-        if "complement_square_trace" in needs:
-            found["complement_square_trace"] = (
-                self.square_trace
-                - 2 * self._chosen_trace(subsets, self.v_squared)
-                + subsets.square_trace(self.plain, self.v)
+    def __call__(
+        self, problem: Means, ridge: Array | None, subsets: Subsets, shake: Array | None
+    ) -> dict[str, Array]:
+        found = self.plain(subsets, shake)
+        if "slopes" in self.further:
+            slope, a_slope, c, c_slope = self.further["slopes"]
+            slope = (
+                slope
+                + subsets.trace(c.lifted(shake), c_slope)
+                - subsets.trace(lowered(self.plain.a, shake), a_slope)
             )
+            found["square_distance"] = (
+                found["distance"] * slope * (np.nan if ridge is None else problem.scale**2 / ridge)
+            )
+        if "distance" in found:
+            found["distance"] = found["distance"] - 1 / problem.w
+        if "complement" in self.further:
+            square_trace, basis, v, squared = self.further["complement"]
+            if problem.basis is None:
+                traces = [subsets.total(gram.diagonal) for gram in (v, squared)]
+            else:
+                traces = [
+                    subsets.trace(lowered(basis, shake), raised(gram, shake))
+                    for gram in (v, squared)
+                ]
+            found["complement_trace"] = 1 - traces[0]
+            if "complement_square_trace" in self.needs:
+                found["complement_square_trace"] = (
+                    square_trace - 2 * traces[1] + subsets.square_trace(basis.lifted(shake), v)
+                )
         return found

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -16,6 +16,7 @@ from jaxaic.linalg import (
     independent_columns,
     is_traced,
     length,
+    namespace,
     positive,
     precise,
     regular_inverse,
@@ -90,9 +91,23 @@ class Means:
         return self.d.dtype
 
     @property
+    def entries(self) -> Any:
+        """The number of rows, by which a likelihood multiplies the one logarithm that varies."""
+        return self.N
+
+    @property
+    def rounding(self) -> Any:
+        """The furthest that the rounding of the data may have moved a unit basis vector."""
+        return 0 * self.N if self.basis is None else self.basis_tolerance.max(initial=0)
+
+    def outline(self) -> "Means":
+        """What a formula reads beside the minors, in shapes that are free of N."""
+        return replace(self, root=None, spectrum=None)  # type: ignore[arg-type]
+
+    @property
     def evidence(self) -> Any:
         """N log(1 + t²/n) for each component's own t statistic. It is finite where t is not."""
-        xp = self.d.__array_namespace__()
+        xp = namespace(self.d)
         least = (xp.finfo(self.dtype).eps * self.d) ** 2
         squares = positive(xp, xp.maximum(self.spread**2, least))
         return self.N * xp.log1p(self.w * self.d**2 / squares)

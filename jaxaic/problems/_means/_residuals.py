@@ -2,10 +2,21 @@
 
 from functools import cached_property
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
-from jaxaic.linalg import Coordinates, Projection, invert, length, orthonormalise, positive, project
+from jaxaic.linalg import (
+    Array,
+    Coordinates,
+    Projection,
+    constant,
+    invert,
+    length,
+    namespace,
+    orthonormalise,
+    positive,
+    project,
+    shared_property,
+)
 from jaxaic.problems._means._problem import Means
 
 
@@ -19,10 +30,12 @@ class MeanResiduals:
         mask: Array,
         width: int,
         steps: Array | None = None,
+        memo: dict | None = None,
     ) -> None:
+        self.xp, self.memo = namespace(mask, problem.d), {} if memo is None else memo
         self.problem, self.mask, self.width, self.steps = problem, mask, width, steps
         self.ridged = ridge is not None
-        self.ridge = jnp.zeros_like(problem.N) if ridge is None else ridge / problem.scale**2
+        self.ridge = self.xp.zeros_like(problem.N) if ridge is None else ridge / problem.scale**2
         self.size = mask.sum().astype(problem.dtype)
         self.complement: Coordinates | Projection
         if problem.basis is None:
@@ -31,33 +44,33 @@ class MeanResiduals:
             self.complement = project(problem.basis, problem.basis_tolerance, mask, width, steps)
         self.dependent = self.complement.dependent
 
-    @cached_property
+    @shared_property
     def _whitening(self) -> tuple[Array, Array]:
         """log|V + λI| and T with P = TT', for p ≤ N."""
         problem = self.problem
         columns = problem.root
         if self.ridged:
-            ridge_rows = jnp.sqrt(self.ridge) * jnp.eye(problem.p, dtype=problem.dtype)
-            columns = jnp.concatenate([columns, ridge_rows])
-        lengths = lax.stop_gradient(positive(jnp, jnp.hypot(problem.spread, self.ridge**0.5)))
+            ridge_rows = self.xp.sqrt(self.ridge) * self.xp.eye(problem.p, dtype=problem.dtype)
+            columns = self.xp.concatenate([columns, ridge_rows])
+        lengths = constant(positive(self.xp, self.xp.hypot(problem.spread, self.ridge**0.5)))
         basis = orthonormalise(columns / lengths)
-        log_det = basis.log_det + 2 * jnp.log(lengths).sum()
+        log_det = basis.log_det + 2 * self.xp.log(lengths).sum()
         if not self.ridged:
             singular = basis.within(problem.tolerance) | (problem.n < problem.p)
-            log_det = jnp.where(singular, jnp.nan, log_det)
+            log_det = self.xp.where(singular, np.nan, log_det)
         return log_det, basis.whitener / lengths[:, None]
 
-    @cached_property
+    @shared_property
     def _small_scatter(self) -> Array:
         root = self.problem.root
         return root @ root.T if self.problem.wide else root.T @ root
 
     def _ridged_inverse(self, scatter: Array) -> tuple[Array, Array]:
         """log|I + scatter/λ| and its inverse, for p > N: NaN without a ridge."""
-        ridge = self.ridge if self.ridged else jnp.nan
-        return invert(jnp.eye(len(scatter), dtype=scatter.dtype) + scatter / ridge, True)
+        ridge = self.ridge if self.ridged else np.nan
+        return invert(self.xp.eye(len(scatter), dtype=scatter.dtype) + scatter / ridge, True)
 
-    @cached_property
+    @shared_property
     def _wide_inverse(self) -> tuple[Array, Array]:
         return self._ridged_inverse(self._small_scatter)
 
@@ -65,15 +78,15 @@ class MeanResiduals:
     def log_det(self) -> Array:
         """log|V + λI|."""
         if self.problem.wide:
-            return self.problem.p * jnp.log(self.ridge) + self._wide_inverse[0]
+            return self.problem.p * self.xp.log(self.ridge) + self._wide_inverse[0]
         return self._whitening[0]
 
     @property
     def precision_trace(self) -> Array:
         if self.problem.wide:
             inverse = self._wide_inverse[1]
-            return (self.problem.p - len(inverse) + jnp.trace(inverse)) / self.ridge
-        return jnp.sum(self._whitening[1] ** 2)
+            return (self.problem.p - len(inverse) + self.xp.trace(inverse)) / self.ridge
+        return self.xp.sum(self._whitening[1] ** 2)
 
     @property
     def evidence(self) -> Array:
@@ -81,28 +94,32 @@ class MeanResiduals:
 
     @property
     def square_trace(self) -> Array:
-        return jnp.sum(self._small_scatter**2)
+        return self.xp.sum(self._small_scatter**2)
+
+    @shared_property
+    def _rows(self) -> Array:
+        return self.xp.concatenate([self.problem.root, self.problem.d[None]]).T
 
     @cached_property
     def _complement_scatter(self) -> Array:
         """The inner products of root's rows and of d, on the complement of the chosen vectors."""
-        return self.complement.scatter(jnp.column_stack([self.problem.root.T, self.problem.d]))
+        return self.complement.scatter(self._rows)
 
     @cached_property
     def _complement_v(self) -> Array:
         """A matrix with the non-zero eigenvalues of V on the complement."""
         if self.problem.wide:
             return self._complement_scatter[:-1, :-1]
-        identity = jnp.eye(self.problem.p, dtype=self.problem.dtype)
+        identity = self.xp.eye(self.problem.p, dtype=self.problem.dtype)
         return self.complement.scatter(identity) @ self._small_scatter
 
     @property
     def complement_trace(self) -> Array:
-        return jnp.trace(self._complement_v)
+        return self.xp.trace(self._complement_v)
 
     @property
     def complement_square_trace(self) -> Array:
-        return jnp.sum(self._complement_v * self._complement_v.T)
+        return self.xp.sum(self._complement_v * self._complement_v.T)
 
     @cached_property
     def _distances(self) -> tuple[Array, Array]:
@@ -115,10 +132,10 @@ class MeanResiduals:
             return distance, (distance - solved @ solved) / self.ridge
         whitener = self._whitening[1]
         columns = whitener.T if problem.basis is None else whitener.T @ problem.basis
-        columns = columns / positive(jnp, length(jnp, jnp.sum(columns**2, axis=0)))
-        fit = project(columns, jnp.zeros_like(columns[0]), self.mask, self.width, self.steps)
+        columns = columns / positive(self.xp, length(self.xp, self.xp.sum(columns**2, axis=0)))
+        fit = project(columns, self.xp.zeros_like(columns[0]), self.mask, self.width, self.steps)
         left, right = fit.factors((problem.d @ whitener)[:, None])
-        return jnp.sum(left * right), jnp.sum((whitener @ right) ** 2)
+        return self.xp.sum(left * right), self.xp.sum((whitener @ right) ** 2)
 
     @property
     def distance(self) -> Array:

@@ -2,10 +2,7 @@
 
 from typing import Any
 
-import jax.numpy as jnp
-from jax import Array
-
-from jaxaic.linalg import LOG_2PI
+from jaxaic.linalg import LOG_2PI, Array, namespace
 from jaxaic.problems._means._problem import Means
 
 
@@ -25,13 +22,14 @@ class MeanStatistics:
         size: Basis vectors chosen.
         q: p - size.
         s: λ / a1(V, n).
+        xp: The array library of these values. For a formula of your own it is `jax.numpy`.
     """
 
     def __init__(self, problem: Means, source: Any, ridge: Array | None) -> None:
         self._problem, self._source = problem, source
         self.N, self.groups, self.n, self.p = problem.N, problem.groups, problem.n, problem.p
         self.w, self.columns, self.size = problem.w, problem.columns, source.size
-        self.q, self.xp = self.p - self.size, jnp
+        self.q, self.xp = self.p - self.size, namespace(source.size, problem.N)
         # Sources work in units where tr V = 1, so that a1 = 1 / (np).
         self._ridge = 0.0 if ridge is None else ridge / problem.scale**2
         self.s = self._ridge * self.n * self.p
@@ -54,14 +52,14 @@ class MeanStatistics:
     @property
     def F0(self) -> Array:
         """`F` of a candidate that explains the whole mean."""
-        level = LOG_2PI + 2 * jnp.log(self._problem.scale) - jnp.log(self.N)
+        level = LOG_2PI + 2 * self.xp.log(self._problem.scale) - self.xp.log(self.N)
         return self.N * (self.p * level + self._source.log_det)
 
     @property
     def dF(self) -> Array:
         """`F - F0`, without the rounding of that subtraction."""
         # A singular V leaves no candidate a likelihood, also where F0 is left out.
-        return self.N * jnp.log1p(self.w * self.distance) + 0 * self._source.log_det
+        return self.N * self.xp.log1p(self.w * self.distance) + 0 * self._source.log_det
 
     @property
     def total_evidence(self) -> Array:

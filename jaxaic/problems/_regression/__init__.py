@@ -8,6 +8,7 @@ from jaxaic.problems._regression._statistics import (
     RegressionStatistics,
     candidate_ridge,
     full_ridge,
+    scaled_ridge,
 )
 
 __all__ = [
@@ -20,5 +21,6 @@ __all__ = [
     "candidate_ridge",
     "full_ridge",
     "reduce_regression",
+    "scaled_ridge",
     "suits",
 ]

@@ -9,134 +9,201 @@ Names and units are those of `RegressionResiduals`.
 """
 
 import math
-from collections.abc import Set
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import jax
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
-from jaxaic.linalg import Gram, Listed, Subsets, trust, trusted_difference
+from jaxaic.linalg import (
+    Array,
+    Gram,
+    Listed,
+    Minors,
+    Series,
+    Subsets,
+    cholesky,
+    inverse_of,
+    lowered,
+    namespace,
+    padded,
+    padded_count,
+    raised,
+    remainder_lift,
+    rest_of,
+    trust,
+)
 from jaxaic.problems._regression._problem import Regression
-from jaxaic.problems._regression._statistics import candidate_ridge, full_ridge
+from jaxaic.problems._regression._statistics import candidate_ridge, full_ridge, scaled_ridge
 
 _RIDGED = frozenset({"ridge_log_det", "ridge_inverse_trace"})
-_WHITENED = frozenset({"whitened_trace", "ridge_whitened_trace"})
 
 
 def _log_product(factors: Array) -> Array:
     """Σ log over the last axis of factors in (0, 1], with a logarithm for every four of them."""
-    padded = jnp.pad(factors, ((0, 0), (0, -factors.shape[1] % 4)), constant_values=1)
-    products = math.prod(jnp.split(padded, 4, axis=1))
-    return jnp.log(jnp.where(products > jnp.finfo(factors.dtype).tiny, products, jnp.nan)).sum(1)
+    xp = namespace(factors)
+    products = math.prod(xp.split(factors, 4, axis=1))
+    return xp.log(xp.where(products > xp.finfo(factors.dtype).tiny, products, np.nan)).sum(1)
 
 
+def _scaled_ratio(problem: Regression) -> tuple[Array, Gram]:
+    """log|I + Y'Y/λ| and C(λ) for unit responses, by way of the smaller of YY' and Y'Y."""
+    xp, x, y = namespace(problem), problem.x, problem.y / scaled_ridge(problem) ** 0.5
+    small = y @ y.T if len(y) <= problem.p else y.T @ y
+    factor, inverse = cholesky(xp.eye(len(small), dtype=y.dtype) + small)
+    level = 2 * xp.log(xp.diag(factor)).sum()
+    if len(y) <= problem.p:
+        return level, Gram.of((inverse @ x).T)
+    # These are the residuals of X, with zeros below, on Y with the identity below.
+    slopes = inverse.T @ (inverse @ (y.T @ x))
+    return level, Gram.of(xp.concatenate([x - y @ slopes, slopes]).T)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
 class RegressionMinors:
-    """Holds the Gram matrices, so build it outside any loop. XLA drops those that go unused."""
+    """The Gram matrices that some statistics need, and the statistics that all candidates share."""
 
-    shared_names = frozenset({"full_trace", "full_square_trace", "full_ridge_whitened_trace"})
-    names = (
-        _RIDGED
-        | _WHITENED
-        | {"log_det", "trace", "square_trace", "leverage", "random_size", "scaled_log_det"}
+    shared_names: ClassVar = frozenset(
+        {"columns", "full_trace", "full_square_trace", "full_ridge_whitened_trace"}
     )
+    names: ClassVar = _RIDGED | {
+        "log_det",
+        "scaled_log_det",
+        "trace",
+        "whitened_trace",
+        "ridge_whitened_trace",
+        "square_trace",
+        "leverage",
+        "random_size",
+    }
     # λ differs between candidates, so these have no Gram matrix in common.
-    listed_only = _RIDGED
+    listed_only: ClassVar = _RIDGED
 
-    def __init__(self, problem: Regression, ridge: Array | None, needs: Set[str]) -> None:
-        self.problem, self.ridge, self.needs = problem, ridge, needs
-        spectra = problem.spectra
-        self.a = Gram.of(spectra.x)
-        self.c = None if spectra.across is None else Gram.of(spectra.across)
-        full_trace = spectra.w.sum()
-        clear = (full_trace > trust(full_trace) ** 2) & (problem.n > problem.rank)
-        full_trace = jnp.where(clear, full_trace, jnp.nan)
-        precision = 1 / (spectra.w + full_ridge(problem, full_trace, ridge))
-        shared = {
-            "full_trace": full_trace,
-            "full_square_trace": jnp.sum(spectra.w**2),
-            "full_ridge_whitened_trace": spectra.w @ precision,
-        }
-        self.shared = {name: shared[name] for name in sorted(self.shared_names & needs)}
-        self.b = Gram.of(spectra.cross)
-        self.metrics = {}
-        if "whitened_trace" in needs:
-            self.metrics["whitened_trace"] = spectra.whitened_total, Gram.of(spectra.whitened_cross)
-        if "ridge_whitened_trace" in needs:
-            total = spectra.cross_total @ precision
-            self.metrics["ridge_whitened_trace"] = total, Gram.of(spectra.cross, precision)
-        if "square_trace" in needs:
-            self.b_squared = Gram.of(spectra.along, spectra.e**2)
+    needs: frozenset[str] = field(metadata={"static": True})
+    shared: dict[str, Array]
+    plain: Minors
+    further: dict[str, Any]  # for the statistics that are not among the plain ones
+
+    @classmethod
+    def of(
+        cls, problem: Regression, ridge: Array | None, needs: frozenset[str]
+    ) -> "RegressionMinors":
+        xp, spectra, count = namespace(problem), problem.spectra, padded_count(problem.columns)
+        shared, ratios, rests, further = {}, {}, {}, {}
+        if needs & {"ridge_whitened_trace", *cls.shared_names - {"columns"}}:
+            full_trace = spectra.w.sum()
+            clear = (full_trace > trust(full_trace) ** 2) & (problem.n > problem.rank)
+            shared["full_trace"] = full_trace = xp.where(clear, full_trace, np.nan)
+            precision = 1 / (spectra.w + full_ridge(problem, full_trace, ridge))
+            shared["full_square_trace"] = xp.sum(spectra.w**2)
+            shared["full_ridge_whitened_trace"] = spectra.w @ precision
+        if "log_det" in needs:
+            across = spectra.x[:, :0] if spectra.across is None else spectra.across
+            ratios["log_det"] = spectra.log_det, Gram.of(across)
         if "scaled_log_det" in needs:
-            lam = problem.p / (problem.n - 1)
-            factor = jnp.linalg.cholesky(
-                jnp.eye(len(problem.y), dtype=problem.dtype) + problem.y @ problem.y.T / lam
+            ratios["scaled_log_det"] = _scaled_ratio(problem)
+        if "whitened_trace" in needs:
+            rests["whitened_trace"] = spectra.whitened_total, Gram.of(spectra.whitened_cross)
+        if "ridge_whitened_trace" in needs:
+            rests["ridge_whitened_trace"] = (
+                spectra.cross_total @ precision,
+                Gram.of(spectra.cross, precision),
             )
-            self.scaled = Gram.of(
-                jax.scipy.linalg.solve_triangular(factor, problem.x, lower=True).T
-            )
-            self.scaled_total = problem.p * jnp.log(lam) + 2 * jnp.log(jnp.diag(factor)).sum()
+        if needs & {"trace", "square_trace", *_RIDGED}:
+            rests["trace"] = spectra.e.sum(), Gram.of(spectra.cross)
+        if "square_trace" in needs:
+            further["square_trace"] = xp.sum(spectra.e**2), Gram.of(spectra.along, spectra.e**2)
         if "leverage" in needs:
-            self.future = Gram.of(problem.future[:, :-1].T)
+            further["leverage"] = (
+                xp.sum(problem.future[:, -1] ** 2),
+                Gram.of(problem.future[:, :-1].T),
+            )
+        if needs & _RIDGED:
+            rank = len(spectra.e) + -len(spectra.e) % 8
+            across = None if spectra.across is None else Gram.of(spectra.across)
+            further["ridged"] = padded(spectra.e, rank), padded(spectra.along, count, rank), across
+        sums = {"size": xp.ones(count, problem.dtype)}
+        if "random_size" in needs:
+            sums["random_size"] = padded(problem.random, count)
+        shared = {name: value for name, value in shared.items() if name in needs}
+        return cls(needs, shared, Minors(Gram.of(spectra.x), ratios, rests, sums), further)
 
-    def hopeless(self, size: Array) -> Array:
+    def hopeless(self, problem: Regression, size: Array) -> Array:
         """Where NaN means that a statistic does not exist, so that no other method need try."""
-        problem = self.problem
         freedom, full_freedom = problem.n - size - problem.intercept, problem.n - problem.rank
         hopeless = (freedom < 0) | ~problem.finite
         if "log_det" in self.needs:
-            hopeless |= (freedom < problem.p) | ~problem.y_independent
+            hopeless = hopeless | (freedom < problem.p) | ~problem.y_independent
         if "whitened_trace" in self.needs:
-            hopeless |= full_freedom < problem.p
-        if self.shared:
-            hopeless |= full_freedom < 1
-        return hopeless
+            hopeless = hopeless | (full_freedom < problem.p)
+        return hopeless | (full_freedom < 1) if self.shared else hopeless
 
-    def __call__(self, subsets: Subsets) -> dict[str, Array]:
-        problem, needs, spectra = self.problem, self.needs, self.problem.spectra
-        found = {"size": subsets.total(jnp.ones(problem.columns, problem.dtype))}
-        if "trace" in needs:
-            log_a, explained = subsets.log_minor_and_trace(self.a, self.b)
-            found["trace"] = trusted_difference(spectra.e.sum(), explained)
-        else:
-            log_a = subsets.log_minor(self.a)
-        for name, (total, gram) in self.metrics.items():
-            found[name] = trusted_difference(total, subsets.trace(self.a, gram))
-        if not self.metrics and "log_det" not in needs:
-            found["log_a"] = log_a  # NaN for dependent columns, whatever else is asked for
-        if "log_det" in needs:
-            ratio = jnp.nan * log_a if self.c is None else subsets.log_ratio(self.c, self.a)
-            found["log_det"] = spectra.log_det + ratio
-        if "square_trace" in needs:
-            gross = jnp.sum(spectra.e**2) + subsets.square_trace(self.a, self.b)
-            lost = 2 * subsets.trace(self.a, self.b_squared)
-            # Both sides come from eliminations, so both bring their rounding.
-            rest = gross - lost
-            found["square_trace"] = jnp.where(rest > trust(rest) * (gross + lost), rest, jnp.nan)
-        if "leverage" in needs:
-            intercept = jnp.sum(problem.future[:, -1] ** 2)
-            found["leverage"] = intercept + subsets.trace(self.a, self.future)
-        if "scaled_log_det" in needs:
-            found["scaled_log_det"] = self.scaled_total + subsets.log_ratio(self.scaled, self.a)
-        if "random_size" in needs:
-            found["random_size"] = subsets.total(problem.random)
-        if needs & _RIDGED:
+    def magnification(self, problem: Regression, ridge: Array | None) -> float:
+        """On the host: the most that any score moves for each unit of error in the matrices."""
+        if self.further.keys() - {"ridged"}:
+            return math.inf
+        worst = self.plain.magnification(problem.columns, problem.p)
+        if "ridged" in self.further:
+            least = candidate_ridge(problem, problem.spectra.w.sum(), np.zeros(()), ridge)
+            inverse = np.trace(inverse_of(self.plain.a, problem.columns))
+            worst += 2 * inverse * (1 + problem.spectra.e.max() / least)
+        return float(problem.n * worst)
+
+    def __call__(
+        self, problem: Regression, ridge: Array | None, subsets: Subsets, shake: Array | None
+    ) -> dict[str, Array]:
+        plain, further = self.plain, self.further
+        a, ridged, squared = lowered(plain.a, shake), "ridged" in further, "square_trace" in further
+        # These two need more of the trace's elimination than the trace.
+        rests = {
+            name: rest
+            for name, rest in plain.rests.items()
+            if name != "trace" or not (ridged or squared)
+        }
+        found = plain._replace(rests=rests)(subsets, shake)
+        if ridged or squared:
+            total, b = plain.rests["trace"]
+            log_a, explained, *curve = subsets.series(a, raised(b, shake), 1 + squared)
+            found["trace"] = rest_of(total, explained, shake)
+        if squared:
+            # Both sides come from eliminations, so the shake moves them apart.
+            total, b_squared = further["square_trace"]
+            lost = 2 * subsets.trace(plain.a.lifted(shake), b_squared)
+            found["square_trace"] = rest_of(
+                total - 2 * curve[0], lost, None if shake is None else -shake
+            )
+        if "leverage" in further:
+            found["leverage"] = further["leverage"][0] + subsets.trace(
+                a, raised(further["leverage"][1], shake)
+            )
+        if ridged:
             assert isinstance(subsets, Listed)
-            found |= self._ridged(subsets, found["trace"], found["size"], log_a)
+            ridge = candidate_ridge(problem, found["trace"], found["size"], ridge)
+            found |= self._ridged(subsets, ridge, log_a, problem.p, shake)
+        elif not plain.ratios and not rests:
+            found["log_a"] = subsets.series(a)[0]  # NaN for dependent columns
         return found
 
-    def _ridged(self, subsets: Listed, trace: Array, size: Array, log_a: Array) -> dict[str, Any]:
-        spectra = self.problem.spectra
-        across = 0 if self.c is None else subsets.read(self.c)
+    def _ridged(
+        self, subsets: Listed, ridge: Array, log_a: Array, p: int, shake: Array | None
+    ) -> dict[str, Array]:
+        (e, along, across), xp = self.further["ridged"], namespace(ridge)
+        weights, sloped = ridge[:, None] / (e + ridge[:, None]), "ridge_inverse_trace" in self.needs
 
-        def log_det(ridge: Array) -> Array:
-            weights = ridge[:, None] / (spectra.e + ridge[:, None])
-            blocks = across + subsets.read_weighted(spectra.along, weights)
-            return subsets.eliminate(blocks) - log_a - _log_product(weights)
+        def read(width: int) -> Series:
+            blocks = subsets.weighted_blocks(along, weights, width)
+            if across is not None:
+                blocks = blocks + across.blocks(subsets.indices[:width])
+            if shake is not None:
+                blocks = blocks + remainder_lift(
+                    blocks * xp.eye(width, dtype=bool)[..., None], shake
+                )
+            slopes = [weights * (1 - weights)] if sloped else []
+            return [blocks, *(subsets.weighted_blocks(along, slope, width) for slope in slopes)]
 
-        ridge = candidate_ridge(self.problem, trace, size, self.ridge)
-        if "ridge_inverse_trace" not in self.needs:
-            return {"ridge_log_det": log_det(ridge)}
-        # λ d/dλ log|I + V/λ| = tr (I + V/λ)⁻¹ - p
-        value, slope = jax.jvp(log_det, (ridge,), (ridge,))
-        return {"ridge_log_det": value, "ridge_inverse_trace": self.problem.p + slope}
+        log_c, *slope = subsets.eliminate(read)
+        found = {"ridge_log_det": log_c - log_a - _log_product(weights)}
+        if sloped:  # λ d/dλ log|I + V/λ| = tr (I + V/λ)⁻¹ - p
+            found["ridge_inverse_trace"] = p + slope[0] - (1 - weights).sum(1)
+        return found

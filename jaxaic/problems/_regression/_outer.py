@@ -13,7 +13,6 @@ from jax import Array
 from jaxaic.linalg import Hard, trust
 from jaxaic.problems._regression._problem import Regression
 from jaxaic.problems._regression._residuals import RegressionResiduals, unless
-from jaxaic.problems._regression._statistics import total_trace
 
 
 def suits(problem: Any) -> bool:
@@ -35,8 +34,6 @@ class RegressionOuter(RegressionResiduals):
         super().__init__(*arguments)
         self.doubted = jnp.zeros((), bool)
         self._outer = self.problem.y_core @ self.problem.y_core.T
-        noise = jnp.sum((self.problem.y_tolerance * self.problem.y_scale) ** 2)
-        self._noise = noise / total_trace(self.problem)
 
     def _checked(self, share: Array, fit: Hard, defined: Array, noise: Array) -> Array:
         """Doubt a share of a sum of squares that is near cancellation or the data's `noise`."""

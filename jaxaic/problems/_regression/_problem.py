@@ -16,6 +16,9 @@ from jaxaic.linalg import (
     independent_columns,
     is_traced,
     length,
+    namespace,
+    padded,
+    padded_count,
     positive,
     precise,
     regular_inverse,
@@ -117,6 +120,31 @@ class Regression:
     def dtype(self) -> Any:
         return self.x.dtype
 
+    @property
+    def entries(self) -> Any:
+        """How many values the responses have."""
+        return self.n * self.p
+
+    @property
+    def rounding(self) -> Any:
+        """The furthest that the rounding of the data may have moved a unit column."""
+        return namespace(self.x).append(self.x_tolerance, self.y_tolerance).max()
+
+    def outline(self) -> "Regression":
+        """What a formula reads beside the minors, in shapes that are free of n and nearly of K."""
+        kept = {
+            name: getattr(self, name)
+            for name in ("n", "y_scale", "y_independent", "finite", "intercept", "aliases")
+        }
+        emptied = {
+            "x": self.x[:0, :0],
+            "y": self.y[:0],
+            "independent": padded(self.independent, padded_count(self.columns)),
+        }
+        emptied["future"] = None if self.future is None else self.future[:, :0]
+        emptied["random"] = None if self.random is None else self.random[:0]
+        return Regression(**dict.fromkeys(f.name for f in fields(self)) | kept | emptied)
+
     def spanning(self, masks: Any) -> Any:
         """Boolean `masks[..., K]` less the columns that overlapping terms repeat.
 
@@ -125,8 +153,9 @@ class Regression:
         if self.aliases is None:
             return masks
         patterns, repeats, idle = self.aliases
-        holds = ~(~masks @ patterns.T)
-        return masks & ~((holds @ repeats) & ~(holds @ idle[:, None]))
+        holds = (~masks).astype(np.float32) @ patterns.T.astype(np.float32) == 0
+        repeated = holds.astype(np.float32) @ repeats.astype(np.float32) > 0
+        return masks & ~(repeated & ~(holds & idle).any(-1, keepdims=True))
 
     def __repr__(self) -> str:
         concrete = isinstance(self.n, np.ndarray) and self.n.ndim == 0

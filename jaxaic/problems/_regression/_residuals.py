@@ -5,21 +5,38 @@ Determinants are of unit responses, and traces are in units of tr Y'Y.
 
 from functools import cached_property
 
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
-from jaxaic.linalg import Hard, Projection, invert, positive, project
+from jaxaic.linalg import (
+    Array,
+    Hard,
+    Inverted,
+    Projection,
+    invert,
+    namespace,
+    positive,
+    project,
+    shared_property,
+)
 from jaxaic.problems._regression._problem import Regression
-from jaxaic.problems._regression._statistics import candidate_ridge, full_ridge, total_trace
+from jaxaic.problems._regression._statistics import (
+    candidate_ridge,
+    full_ridge,
+    scaled_ridge,
+    total_trace,
+)
 
 
 def unless(defined: Array, value: Array) -> Array:
     """`value`, or NaN unless it is `defined`."""
-    return jnp.where(defined, value, jnp.nan)
+    return namespace(defined, value).where(defined, value, np.nan)
 
 
 class RegressionResiduals:
-    """Computes each statistic when it is first read, so criteria that share one pay once."""
+    """Computes each statistic when it is first read, so criteria that share one pay once.
+
+    Candidates that are given the same `memo` share what they know of the full model.
+    """
 
     def __init__(
         self,
@@ -28,14 +45,17 @@ class RegressionResiduals:
         mask: Array,
         width: int,
         steps: Array | None = None,
+        memo: dict | None = None,
     ) -> None:
+        self.xp, self.memo = namespace(mask, problem.x), {} if memo is None else memo
+        self.columns = problem.columns
         self.problem, self.ridge, self.mask = problem, ridge, mask
         self.size = mask.sum().astype(problem.dtype)
         self.freedom = problem.n - self.size - problem.intercept
         self.fit = project(problem.x, problem.x_tolerance, mask, width, steps)
         self.dependent = self.fit.dependent
 
-    @cached_property
+    @shared_property
     def full(self) -> Hard:
         problem = self.problem
         return Hard(problem.x, problem.x_tolerance, problem.independent, problem.widest)
@@ -52,7 +72,7 @@ class RegressionResiduals:
     def log_det(self) -> Array:
         problem = self.problem
         if problem.p > len(problem.y):
-            return jnp.nan * self.size
+            return np.nan * self.size
         defined = problem.y_independent & (self.freedom >= problem.p)
         return unless(defined, self.fit.log_det(problem.y, problem.y_tolerance))
 
@@ -61,25 +81,30 @@ class RegressionResiduals:
         problem = self.problem
         squares = self.fit.squares(problem.y)
         exact = squares <= self.fit.noise(problem.y, problem.y_tolerance) ** 2
-        logs = jnp.where(exact, -jnp.inf, jnp.log(squares))
-        return unless(jnp.all(problem.y_scale > 0) & (self.freedom > 0), logs.sum())
+        logs = self.xp.where(exact, -np.inf, self.xp.log(squares))
+        return unless(self.xp.all(problem.y_scale > 0) & (self.freedom > 0), logs.sum())
 
-    @cached_property
+    @shared_property
     def _core(self) -> tuple[Array, Array]:
         """`y_core` as unit columns and scales. Where those are y, one residual serves all."""
         problem = self.problem
         if problem.y_core.shape == problem.y.shape:
             return problem.y, problem.y_scale / total_trace(problem) ** 0.5
-        scales = positive(jnp, jnp.sum(problem.y_core**2, axis=0)) ** 0.5
-        return problem.y_core / scales, jnp.where(problem.y_core.any(0), scales, 0)
+        scales = positive(self.xp, self.xp.sum(problem.y_core**2, axis=0)) ** 0.5
+        return problem.y_core / scales, self.xp.where(problem.y_core.any(0), scales, 0)
+
+    @shared_property
+    def _noise(self) -> Array:
+        """The share of tr Y'Y that may be the rounding of the data."""
+        problem = self.problem
+        return self.xp.sum((problem.y_tolerance * problem.y_scale) ** 2) / total_trace(problem)
 
     def _trace(self, fit: Projection) -> Array:
         """tr V, or 0 where it is only rounding error."""
-        problem, (columns, scales) = self.problem, self._core
+        columns, scales = self._core
         trace = fit.squares(columns) @ scales**2
-        own = jnp.sum((problem.y_tolerance * problem.y_scale) ** 2) / total_trace(problem)
-        noise = scales**2 @ fit.noise(columns, jnp.sqrt(own)) ** 2
-        return jnp.where(trace <= noise, 0, trace)
+        noise = scales**2 @ fit.noise(columns, self.xp.sqrt(self._noise)) ** 2
+        return self.xp.where(trace <= noise, 0, trace)
 
     @cached_property
     def trace(self) -> Array:
@@ -92,73 +117,73 @@ class RegressionResiduals:
     @property
     def square_trace(self) -> Array:
         scatter = self.small_scatter
-        return jnp.vdot(scatter, scatter if self.fit.symmetric else scatter.T)
+        return self.xp.vdot(scatter, scatter if self.fit.symmetric else scatter.T)
 
     @cached_property
-    def _ridged(self) -> tuple[Array, Array]:
-        ridge = positive(jnp, candidate_ridge(self.problem, self.trace, self.size, self.ridge))
-        identity = jnp.eye(len(self.small_scatter), dtype=ridge.dtype)
-        return invert(identity + self.small_scatter / ridge, self.fit.symmetric)
+    def _ridged(self) -> Inverted:
+        ridge = positive(self.xp, candidate_ridge(self.problem, self.trace, self.size, self.ridge))
+        identity = self.xp.eye(len(self.small_scatter), dtype=ridge.dtype)
+        return Inverted(identity + self.small_scatter / ridge, self.fit.symmetric)
 
     @property
     def ridge_log_det(self) -> Array:
         """log|I + V/λ|."""
-        return self._ridged[0]
+        return self._ridged.log_det
 
     @property
     def ridge_inverse_trace(self) -> Array:
         """tr (I + V/λ)⁻¹."""
-        inverse = self._ridged[1]
+        inverse = self._ridged.inverse
         return self.problem.p - len(inverse) + inverse.ravel()[:: len(inverse) + 1].sum()
 
     @property
     def scaled_log_det(self) -> Array:
+        """log|I + V/λ| for unit responses."""
         problem = self.problem
-        ridge = problem.p / (problem.n - 1)
-        scatter = self.fit.small_scatter(problem.y, jnp.ones(problem.p, problem.dtype))
-        ridged = jnp.eye(len(scatter), dtype=problem.dtype) + scatter / ridge
-        return problem.p * jnp.log(ridge) + invert(ridged, self.fit.symmetric)[0]
+        scatter = self.fit.small_scatter(problem.y, self.xp.ones(problem.p, problem.dtype))
+        ridged = self.xp.eye(len(scatter), dtype=problem.dtype) + scatter / scaled_ridge(problem)
+        return Inverted(ridged, self.fit.symmetric).log_det
 
-    @cached_property
+    @shared_property
     def full_trace(self) -> Array:
         trace = self._trace(self.full)
         return unless((trace > 0) & (self.problem.n > self.problem.rank), trace)
 
-    @cached_property
+    @shared_property
     def _full_scatter(self) -> Array:
         return self.full.small_scatter(*self._core)
 
-    @property
+    @shared_property
     def full_square_trace(self) -> Array:
-        return jnp.sum(self._full_scatter**2)
+        return self.xp.sum(self._full_scatter**2)
 
-    @cached_property
+    @shared_property
     def _full_ridged(self) -> tuple[Array, Array]:
         ridge = full_ridge(self.problem, self.full_trace, self.ridge)
-        identity = jnp.eye(len(self._full_scatter), dtype=ridge.dtype)
+        identity = self.xp.eye(len(self._full_scatter), dtype=ridge.dtype)
         return ridge, invert(self._full_scatter + ridge * identity, True)[1]
 
-    @property
+    @shared_property
     def full_ridge_whitened_trace(self) -> Array:
-        return jnp.sum(self._full_ridged[1] * self._full_scatter)
+        return self.xp.sum(self._full_ridged[1] * self._full_scatter)
 
     @property
     def ridge_whitened_trace(self) -> Array:
         (ridge, inverse), core = self._full_ridged, self.problem.y_core
         if core.shape[1] <= len(core):
-            return jnp.sum(inverse * self.small_scatter)
+            return self.xp.sum(inverse * self.small_scatter)
         # Woodbury's identity, since P itself would be p x p.
         overlap = self.fit.scatter(core @ self.full.factors(core)[1].T)
-        return (self.trace - jnp.sum(inverse * overlap)) / ridge
+        return (self.trace - self.xp.sum(inverse * overlap)) / ridge
 
-    @cached_property
+    @shared_property
     def _whitened(self) -> Array:
         """The responses in coordinates where W is the identity."""
         problem = self.problem
         if problem.p > len(problem.y):
-            return jnp.nan * problem.y[:, :1]
+            return np.nan * problem.y[:, :1]
         log_det, whitener = self.full.whiten(problem.y, problem.y_tolerance)
-        regular = jnp.isfinite(log_det) & (problem.n - problem.rank >= problem.p)
+        regular = self.xp.isfinite(log_det) & (problem.n - problem.rank >= problem.p)
         return unless(regular, problem.y @ whitener)
 
     @cached_property
@@ -171,13 +196,13 @@ class RegressionResiduals:
 
     def _leverage(self, fit: Projection) -> Array:
         future = self.problem.future
-        return fit.leverage(future[:, :-1]) + jnp.sum(future[:, -1] ** 2)
+        return fit.leverage(future[:, :-1]) + self.xp.sum(future[:, -1] ** 2)
 
     @cached_property
     def leverage(self) -> Array:
         return self._leverage(self.fit)
 
-    @property
+    @shared_property
     def full_leverage(self) -> Array:
         return self._leverage(self.full)
 

@@ -2,22 +2,19 @@
 
 from typing import Any
 
-import jax.numpy as jnp
-from jax import Array
-
-from jaxaic.linalg import LOG_2PI, positive
+from jaxaic.linalg import LOG_2PI, Array, namespace, positive
 from jaxaic.problems._regression._problem import Regression
 
 
 def total_trace(problem: Regression) -> Array:
     """tr Y'Y, the unit in which sources give traces and ridges."""
-    return positive(jnp, jnp.sum(problem.y_scale**2))
+    return positive(namespace(problem.n), (problem.y_scale**2).sum())
 
 
 def candidate_ridge(problem: Regression, trace: Array, size: Array, given: Array | None) -> Array:
     """λ = √p a1(V, n - k) unless one is given, in units of tr Y'Y."""
     if given is not None:
-        return jnp.broadcast_to(given / total_trace(problem), trace.shape)
+        return namespace(trace, given).broadcast_to(given / total_trace(problem), trace.shape)
     return trace / ((problem.n - size - problem.intercept) * problem.p**0.5)
 
 
@@ -28,9 +25,15 @@ def full_ridge(problem: Regression, full_trace: Array, given: Array | None) -> A
     return full_trace / (problem.n - problem.rank)
 
 
+def scaled_ridge(problem: Regression) -> Array:
+    """The ridge for responses that are scaled to length 1."""
+    return problem.p / (problem.n - 1)
+
+
 def _dispersion(trace: Array, square_trace: Array, freedom: Array, p: int) -> Array:
     """a2 / a1², which is 1 for a spherical covariance and grows with its unevenness."""
-    ratio = jnp.where(trace == 0, 1, square_trace / positive(jnp, trace) ** 2)
+    xp = namespace(trace)
+    ratio = xp.where(trace == 0, 1, square_trace / positive(xp, trace) ** 2)
     return p * freedom**2 * (ratio - 1 / freedom) / ((freedom - 1) * (freedom + 2))
 
 
@@ -44,21 +47,26 @@ class RegressionStatistics:
     Attributes:
         n: Rows of positive weight.
         p: Responses.
-        columns: Predictors to choose from.
         size: Predictors chosen.
         k: `size` plus the intercept.
         K: The rank of the full model, with the intercept.
         g: n - k - p - 1.
         intercept: Whether the models have an intercept.
+        xp: The array library of these values. For a formula of your own it is `jax.numpy`.
     """
 
     def __init__(self, problem: Regression, source: Any, ridge: Array | None) -> None:
         self._problem, self._source, self._ridge = problem, source, ridge
         self.n, self.p, self.K = problem.n, problem.p, problem.rank
-        self.columns, self.intercept = problem.columns, problem.intercept
-        self.size, self.xp = source.size, jnp
+        self.intercept = problem.intercept
+        self.size, self.xp = source.size, namespace(source.size, problem.n)
         self.k = self.size + problem.intercept
         self.g = self.n - self.k - self.p - 1
+
+    @property
+    def columns(self) -> int:
+        """Predictors to choose from."""
+        return self._source.columns
 
     @property
     def mask(self) -> Array:
@@ -79,8 +87,8 @@ class RegressionStatistics:
     @property
     def L0(self) -> Array:
         """A level near `L` that all candidates share."""
-        scale = positive(jnp, self._problem.y_scale)
-        return self.p * (LOG_2PI - jnp.log(self.n)) + 2 * jnp.log(scale).sum()
+        scale = positive(self.xp, self._problem.y_scale)
+        return self.p * (LOG_2PI - self.xp.log(self.n)) + 2 * self.xp.log(scale).sum()
 
     @property
     def dL(self) -> Array:
@@ -90,7 +98,7 @@ class RegressionStatistics:
     @property
     def log_det(self) -> Array:
         """log|V|."""
-        return self.L - self.p * (LOG_2PI - jnp.log(self.n))
+        return self.L - self.p * (LOG_2PI - self.xp.log(self.n))
 
     @property
     def diagonal_dL(self) -> Array:
@@ -132,20 +140,20 @@ class RegressionStatistics:
     @property
     def F0(self) -> Array:
         """A level near `F` that all candidates share."""
-        level = jnp.log(self.total_trace) - jnp.log(self.n**2 * self.p**0.5)
+        level = self.xp.log(self.total_trace) - self.xp.log(self.n**2 * self.p**0.5)
         return self.n * self.p * (LOG_2PI + level)
 
     @property
     def dF(self) -> Array:
         """`F - F0`, without the rounding of that subtraction."""
         ridge = candidate_ridge(self._problem, self.unexplained, self.size, self._ridge)
-        growth = jnp.log(ridge * self.n * self.p**0.5)
+        growth = self.xp.log(ridge * self.n * self.p**0.5)
         return self.n * (self.p * growth + self._source.ridge_log_det)
 
     @property
     def scaled_log_det(self) -> Array:
         """log|V + λI| for responses that are scaled to length 1, with λ = p / (n - 1)."""
-        return self._source.scaled_log_det
+        return self.p * self.xp.log(scaled_ridge(self._problem)) + self._source.scaled_log_det
 
     @property
     def ridge_inverse_trace(self) -> Array:

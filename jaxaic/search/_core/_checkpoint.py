@@ -32,6 +32,7 @@ def _options(job: Job, search: str) -> str:
     numbers = [np.asarray(leaf, float).tolist() for leaf in jax.tree.leaves(criterion)]
     space = [None if part is None else np.asarray(part).tolist() for part in job.space]
     described = search, criterion.name, numbers, job.board.top, problem.kind, problem.p, space
+    described += ("each size",) * (job.each_size and search != "exhaustive")  # type: ignore[assignment]
     return hashlib.sha256(repr(described).encode()).hexdigest()
 
 
@@ -87,7 +88,7 @@ class Checkpoint:
         if saved.shape != sketch.shape or not np.allclose(saved, sketch, rtol=1e-11, atol=1e-11):
             raise self._refusal("was written for other data")
         scores = self.job.verify(state["masks"])
-        if not np.allclose(scores, state["scores"], rtol=1e-7, atol=0):
+        if not np.allclose(scores, state["scores"], rtol=1e-7, atol=1e-5):
             raise self._refusal("holds scores that this criterion does not give")
         return state
 

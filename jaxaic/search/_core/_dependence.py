@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
+from jaxaic.linalg import orthonormalise
 from jaxaic.problems import Problem, Regression
 
 
@@ -15,13 +15,6 @@ def columns_of(problem: Problem) -> tuple[Any, Any]:
     return problem.basis, problem.basis_tolerance
 
 
-def _inverse_factor(columns: np.ndarray) -> np.ndarray:
-    triangle = np.linalg.qr(columns, mode="r")
-    diagonal = np.diag(triangle)
-    np.fill_diagonal(triangle, np.where(np.abs(diagonal) < 1e-18, 1e-18, diagonal))
-    return scipy.linalg.solve_triangular(triangle, np.eye(len(triangle)), check_finite=False)
-
-
 def is_dependent(problem: Problem, mask: np.ndarray) -> bool:
     """Whether a chosen column is so clearly in the span of the others that scores are `+inf`."""
     columns, tolerance = columns_of(problem)
@@ -30,14 +23,18 @@ def is_dependent(problem: Problem, mask: np.ndarray) -> bool:
     if mask.sum() > len(columns):
         return True
     with np.errstate(all="ignore"):
-        closeness = np.linalg.norm(_inverse_factor(columns[:, mask]), axis=1) * tolerance[mask]
+        closeness = (
+            np.linalg.norm(orthonormalise(columns[:, mask]).whitener, axis=1) * tolerance[mask]
+        )
     return not np.all(closeness < 2)
 
 
-def circuit(problem: Problem, mask: np.ndarray) -> np.ndarray:
-    """A part of a dependent mask that is dependent, while no part of it is."""
-    mask = mask.copy()
-    for column in np.flatnonzero(mask)[::-1]:
-        mask[column] = False
-        mask[column] = not is_dependent(problem, mask)
-    return mask
+def null_support(problem: Problem, mask: np.ndarray) -> np.ndarray:
+    """For a dependent mask, the columns that seem to make up its first dependence."""
+    columns, support = columns_of(problem)[0], mask.copy()
+    if mask.sum() <= len(columns):
+        with np.errstate(all="ignore"):
+            sizes = np.abs(orthonormalise(columns[:, mask]).whitener)
+        first = sizes[:, np.argmax(~(sizes.max(0) < 1e10))]
+        support[mask] = first > 1e-8 * first.max()
+    return support

@@ -1,118 +1,136 @@
 """One run of a search from Python: its inputs, its ways of scoring, and what it has found."""
 
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxaic._devices import Team
-from jaxaic._scoring import needs_of, score_accurately, score_eagerly, shares_grams, unlabelled
+from jaxaic._devices import HOST, Team, worth_compiling
+from jaxaic._scoring import (
+    Scorer,
+    double_device,
+    host_scores,
+    score_accurately,
+    tolerance,
+    unlabelled,
+)
 from jaxaic.criteria import Criterion
-from jaxaic.linalg import precise
-from jaxaic.problems import FAMILIES, Problem, Regression
+from jaxaic.problems import Problem
 from jaxaic.search._core._clock import Clock
+from jaxaic.search._core._cuts import Cuts
 from jaxaic.search._core._leaderboard import Leaderboard
 from jaxaic.search._core._outcome import Outcome, Totals
+from jaxaic.search._core._route import Route
 from jaxaic.search._core._space import Space
 
 # Called with the share of the work that is done.
 Report = Callable[[float], None]
+# What compiling would save on each candidate, in seconds, and what it would cost.
+_QUICK_SAVING, _QUICK_COMPILING = 5e-6, 2.0
+_ACCURATE_SAVING, _ACCURATE_COMPILING = 2e-4, 2.0
 
 
-@precise
-def _shared_part(shared: tuple[Criterion, Problem], mask: Array) -> Array:
-    criterion, problem = shared
-    family, ridge = FAMILIES[problem.kind], criterion._ridge_for(problem)
-    statistics = family.statistics(problem, family.residuals(problem, ridge, mask, 1), ridge)
-    return jnp.asarray(criterion._evaluate(problem.kind, statistics).shared, problem.dtype)
-
-
+@dataclass(eq=False)
 class Job:
     """Used inside `jax.enable_x64(True)`. Masks are of terms, and scores are whole, in float64.
 
-    With `single`, the devices work in float32 on the part of a score that varies, and whatever
-    reaches the result is scored again in float64 on the host.
+    Work starts on the host, and goes to `team` when that repays compiling.
+
+    Attributes:
+        compiled: Whether it goes there from the start.
+        dtype: The precision of the devices, or None for their best.
+        each_size: Whether the best of each size is wanted, beside the best `top`.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        criterion: Criterion,
-        space: Space,
-        top: int,
-        team: Team,
-        clock: Clock,
-        single: bool = False,
-        report: Report = lambda done: None,
-        checkpoint: Path | None = None,
-    ) -> None:
-        self.problem, self.criterion, self.space = unlabelled(problem), criterion, space
-        self.team, self.clock, self.single = team, clock, single
-        self.report, self.checkpoint = report, checkpoint
-        self.local = team.local()
-        self.host = Team(jax.local_devices(backend="cpu")[:1])
-        self.board = Leaderboard(top, len(space.include))
-        self.scored = 0
-        self.needs = needs_of(criterion, self.problem) if problem.columns else None
-        self.shares_grams = shares_grams(problem, self.needs)
-        self.eps = float(np.finfo(np.float32 if single else np.float64).eps)
+    problem: Problem
+    criterion: Criterion
+    space: Space
+    top: int
+    team: Team
+    clock: Clock
+    compiled: bool = False
+    dtype: Any = None
+    each_size: bool = False
+    report: Report = lambda done: None
+    checkpoint: Path | None = None
+
+    def __post_init__(self) -> None:
+        self.problem = unlabelled(self.problem)
+        self.scorer = Scorer.of(self.criterion, self.problem)
+        self.needs, self.shares_grams = self.scorer.needs, self.scorer.shares_grams
+        self.board, self.scored = Leaderboard(self.top, len(self.space.include)), 0
+        self.cuts = Cuts(self.problem, self.space)
+        self.host = self._roughest = Route(self.scorer, HOST)
+        self._on_host = host_scores(self.criterion, self.problem)
+
+    def _on(self, team: Team) -> Route:
+        self._roughest = Route(self.scorer, team, not self.team.in_double(self.dtype))
+        return self._roughest
 
     @functools.cached_property
-    def offset(self) -> float:
-        """What the devices leave out of each score."""
-        if not self.single:
-            return 0.0
-        empty = np.zeros(self.problem.columns, bool)
-        (part,) = self.host.run(_shared_part, (), (self.criterion, self.problem), [empty])
-        return float(np.nan_to_num(part, posinf=0, neginf=0))
+    def devices(self) -> Route:
+        return self._on(self.team)
 
-    def whole(self, device_scores: Any) -> np.ndarray:
-        return np.asarray(device_scores, float) + self.offset
+    @functools.cached_property
+    def device(self) -> Route:
+        """One of this host's devices, for work too small to share."""
+        return self._on(self.team.local())
+
+    @functools.cached_property
+    def double(self) -> Route:
+        """Where residuals can be compiled in float64. Their rounding has no estimate in float32."""
+        if self.team.in_double(self.dtype):
+            return self.devices
+        device = double_device()
+        return Route(self.scorer, Team([device])) if device.platform == "cpu" else self.host
+
+    def repays(self, program: Hashable, saving: float, compiling: float) -> bool:
+        """Whether to compile a program that takes this job's scorer. Costs are in seconds."""
+        if self.compiled or saving < 0.01:
+            return self.compiled
+        leaves, structure = jax.tree.flatten(self.scorer.outline())
+        return worth_compiling((program, structure, *map(np.shape, leaves)), saving / compiling)
+
+    def columns(self, terms: np.ndarray) -> np.ndarray:
+        """The columns that are fitted for each mask of terms."""
+        return self.problem.spanning(self.space.columns(terms))
 
     def floor(self, scores: np.ndarray) -> np.ndarray:
-        """The least that scores from minors, which keep two thirds of their digits, could be."""
-        problem = self.problem
-        entries = problem.p * (problem.n if isinstance(problem, Regression) else problem.N)
-        size = np.abs(np.where(np.isfinite(scores), scores - self.offset, 0))
-        return scores - 4 * self.eps ** (2 / 3) * (entries + size)
-
-    def place(self, shared: Any, team: Team) -> Any:
-        """Copy what a kernel's lanes share to the team's devices, in the job's precision."""
-        with jax.enable_x64(not self.single):
-            return team.place(shared)
-
-    def run(
-        self,
-        team: Team,
-        kernel: Callable,
-        static: tuple[Hashable, ...],
-        shared: Any,
-        shares: Sequence,
-    ) -> list[Any]:
-        """`Team.run` in the job's precision."""
-        with jax.enable_x64(not self.single):
-            return team.run(kernel, static, shared, shares)
+        """The least that scores from minors could be."""
+        route = self._roughest
+        sizes = np.where(np.isfinite(scores), scores - route.offset, 0)
+        return scores - 4 * tolerance(self.problem, route.dtype, sizes)
 
     def score(self, terms: np.ndarray) -> np.ndarray:
         """Scores by the quickest route that can vouch for each."""
-        masks = self.space.columns(terms)
-        with jax.enable_x64(not self.single):
-            scores = score_eagerly(self.criterion, self.problem, masks, self.local, self.single)
-        scores = self.whole(scores)
-        # float32 cannot tell an exact fit or a dependence from a near one.
-        if self.single and (doubted := ~np.isfinite(scores)).any():
-            scores[doubted] = self.verify(terms[doubted])
+        compiles = self.repays("quick", len(terms) * _QUICK_SAVING, _QUICK_COMPILING)
+        scores = (self.device if compiles else self.host).score(self.columns(terms))
+        doubted = np.isnan(scores)
+        scores[doubted] = self.settle(terms[doubted])
         return scores
 
     def verify(self, terms: np.ndarray) -> np.ndarray:
         """Scores from residuals, in float64."""
-        team = self.host if self.single else self.local
-        return score_accurately(self.criterion, self.problem, self.space.columns(terms), team)
+        masks, saving = self.columns(terms), len(terms) * _ACCURATE_SAVING
+        many = len(terms) > 256 and self.repays(
+            ("accurate", masks.shape[1]), saving, _ACCURATE_COMPILING
+        )
+        if many and isinstance(team := self.double.team, Team):
+            return score_accurately(self.criterion, self.problem, masks, team.local())
+        return self._on_host(masks, False)
+
+    def settle(self, terms: np.ndarray) -> np.ndarray:
+        """`verify` for candidates in doubt, many of which may hold the same dependence."""
+        scores, waiting, batch = np.full(len(terms), np.inf), np.arange(len(terms)), 4
+        while len(waiting := waiting[~self.cuts.rule_out(terms[waiting])]):
+            now, waiting, batch = waiting[:batch], waiting[batch:], 4 * batch
+            scores[now] = self.verify(terms[now])
+            self.cuts.learn(terms[now[scores[now] == np.inf]])
+        return scores
 
     def submit(self, terms: np.ndarray, floors: np.ndarray, by_size: bool = False) -> None:
         """Verify and record those that may reach the list, given the least that each can score.
@@ -142,12 +160,12 @@ class Job:
         (score,) = scores = self.verify(terms)
         self.board.offer(terms, scores)
         totals = Totals(score, 1.0 * self.space.columns(terms[0])) if np.isfinite(score) else None
-        return self.outcome(search, proven=True, scored=1, totals=totals)
+        return self.outcome(search, proven=True, scored=1, totals=totals, each_size=True)
 
     def outcome(self, search: str, **fields: Any) -> Outcome:
         """The leaderboard as it stands."""
         board, columns = self.board, self.space.columns
-        if self.single and len(board.scores):
+        if self._roughest.single and len(board.scores):
             held = board.members()[0]
             board.offer(held, self.verify(held))
         fields = {"scored": self.scored, "stopped": self.clock.stopped} | fields

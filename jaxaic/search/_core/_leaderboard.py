@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxaic.linalg import namespace
+
 # Scores that are equal in exact arithmetic differ by less than this share after rounding.
 TIE = 1e-12
 # Kept beyond `top`, so that the list is still right after its members are scored again.
@@ -12,7 +14,7 @@ _SPARE = 8
 
 def tied_with(score: Any) -> Any:
     """The highest score that ties with `score`."""
-    return score * (1 + TIE * np.sign(score))
+    return score * (1 + TIE * namespace(score).sign(score))
 
 
 def ranking(masks: np.ndarray, scores: np.ndarray) -> np.ndarray:
@@ -57,6 +59,11 @@ class Leaderboard:
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         """Every mask held, with its score."""
         return np.r_[self.masks, self.size_masks], np.r_[self.scores, self.size_scores]
+
+    def holds(self, masks: np.ndarray) -> np.ndarray:
+        """Which of the masks are among its members."""
+        held = set(keys(self.members()[0]).tolist())
+        return np.array([key in held for key in keys(masks).tolist()], bool)
 
     def offer(self, masks: np.ndarray, scores: np.ndarray) -> None:
         """Consider candidates. One that is already held takes its new score."""

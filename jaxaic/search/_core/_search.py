@@ -11,6 +11,7 @@ class Search(ABC):
     """A way through the candidates, to pass to `jaxaic.select`."""
 
     name: ClassVar[str]
+    exact: ClassVar[bool] = False
     resumable: ClassVar[bool] = False
 
     @abstractmethod

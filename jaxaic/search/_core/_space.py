@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxaic.linalg import on_host
 from jaxaic.problems import Problem
 
 
@@ -73,7 +74,12 @@ class Space(NamedTuple):
         """Masks of the terms that have a column in `columns[..., K]`."""
         if self.term_of is None:
             return columns
-        return columns @ (self.term_of[:, None] == np.arange(len(self.include)))
+        if not on_host(self, columns):
+            return columns @ (self.term_of[:, None] == np.arange(len(self.include)))
+        terms = np.zeros((*columns.shape[:-1], len(self.include)), bool)
+        *rows, chosen = np.nonzero(columns)
+        terms[*rows, self.term_of[chosen]] = True
+        return terms
 
     def completed(self, terms: Any) -> Any:
         """The terms with all those that they need."""

@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
+
+from jaxaic.linalg import Array, each, on_host
+from jaxaic.search._core import Cuts, Route
 
 
 class Summary(NamedTuple):
@@ -21,7 +24,7 @@ class Summary(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """The summaries of consecutive blocks, and every score of the last one."""
+    """The summaries of consecutive blocks, and the scores of the last; on the host, of all."""
 
     summaries: Summary
     scores: Any
@@ -33,28 +36,33 @@ def weights_of(xp: Any, scores: Any, least: Any = None) -> tuple[Any, Any]:
     return least, xp.exp((xp.where(least < xp.inf, least, 0) - scores) / 2)
 
 
-def ruled_out(outside: Array, cut_rows: Array, broken: Array) -> tuple[Array, Array]:
+def ruled_out(outside: Array, marginal: Array, broken: Array) -> tuple[Array, Array]:
     """Which places of a block to skip, given the cuts `[C, B]` that they break; and its count.
 
     A candidate with dependent columns is skipped but counted, so that counts do not depend on
-    when its cut was learned.
+    when its cut was learned. The `marginal` cuts are the others.
     """
-    breaks_marginality = (broken & (cut_rows < 0).any(1, keepdims=True)).any(0)
-    return outside | broken.any(0), jnp.sum(~(outside | breaks_marginality), dtype=jnp.int32)
+    uncounted = outside | (broken & marginal[:, None]).any(0)
+    return outside | broken.any(0), (~uncounted).sum(dtype=np.int32)
 
 
 def run_blocks(block: Callable[[Array], tuple[Summary, Array]], count: Array, most: int) -> Batch:
     """Apply `block` to 0, 1, ... `count` - 1, keeping up to `most` summaries."""
+    if on_host(count):
+        return Batch(*each(block, np.arange(count)))
     summary, scores = jax.eval_shape(block, count)
 
     def step(index: Array, batch: Batch) -> Batch:
         summary, scores = block(index)
         stored = jax.tree.map(lambda all, one: all.at[index].set(one), batch.summaries, summary)
-        return Batch(stored, scores)
+        return Batch(stored, scores[None])
 
     summaries = jax.tree.map(lambda leaf: jnp.zeros((most, *leaf.shape), leaf.dtype), summary)
     return lax.fori_loop(
-        jnp.zeros_like(count), count, step, Batch(summaries, jnp.zeros_like(scores))
+        jnp.zeros_like(count),
+        count,
+        step,
+        Batch(summaries, jnp.zeros((1, *scores.shape), scores.dtype)),
     )
 
 
@@ -64,17 +72,26 @@ class Enumeration(ABC):
     blocks: int
     block_length: int  # blocks have fewer candidates where the rest is padded with `+inf`
 
+    @property
+    def layout(self) -> str:
+        """What a checkpoint needs to number the blocks in the same way."""
+        return f"{type(self).__name__} {self.block_length}"
+
     @abstractmethod
-    def plan(self, start: int, lanes: int) -> list[range]:
+    def plan(self, start: int, route: Route) -> list[range]:
         """The blocks for each lane in the round that begins at `start`."""
 
     @abstractmethod
-    def kernel(self, block: int) -> tuple[Callable, tuple]:
-        """A kernel that gives a `Batch`, and its static arguments, for the round of this block."""
+    def kernel(self, block: int, route: Route) -> tuple[Callable, tuple]:
+        """A kernel from a scorer and a share to a `Batch`, and its static arguments."""
 
     @abstractmethod
-    def share(self, blocks: range) -> Any:
+    def share(self, blocks: range, cuts: Cuts, route: Route) -> Any:
         """That kernel's own input for these blocks."""
+
+    def completed(self, blocks: range, summaries: Summary) -> Summary:
+        """The kernel's summaries with an entry for every term and size."""
+        return summaries
 
     @abstractmethod
     def terms(self, block: int, positions: np.ndarray) -> np.ndarray:

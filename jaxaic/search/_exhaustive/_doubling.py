@@ -4,18 +4,31 @@ A block fixes which of the "head" terms are in, and holds every subset of the "t
 Eliminating a tail term, with and without it, doubles the batch and shrinks the matrices.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 from jaxaic._devices import for_backend
 from jaxaic._scoring import Scorer
-from jaxaic.linalg import Gram, Subsets, checked, precise
-from jaxaic.search._core import Job
+from jaxaic.linalg import (
+    Array,
+    Gram,
+    Series,
+    Subsets,
+    barrier,
+    eliminated,
+    fold,
+    log_series,
+    namespace,
+    padded,
+    padded_count,
+    pencil,
+    precise,
+)
+from jaxaic.search._core import Cuts, Job, Route
 from jaxaic.search._exhaustive._blocks import (
     Batch,
     Enumeration,
@@ -26,160 +39,173 @@ from jaxaic.search._exhaustive._blocks import (
     weights_of,
 )
 
-_BLOCKS_IN_A_CALL = 512
+_BLOCKS_IN_A_CALL, _BLOCKS_ON_THE_HOST = 512, 64
 _TAIL_TERMS = {"cpu": 14, "accelerator": 20}
 _OUT_AND_IN = np.array([[False], [True]])
 
 
+@functools.cache
 def _bits(count: int) -> np.ndarray:
     """`[2**count, count]`: row i holds the bits of i, lowest first."""
     return (np.arange(2**count)[:, None] >> np.arange(count)) & 1
 
 
 def _subset_sums(values: Array) -> Array:
-    """The sum of `values` over each of their subsets, in the order of `_bits`."""
-    half = len(values) // 2
-    low = _bits(half).astype(values.dtype) @ values[:half]
-    high = _bits(len(values) - half).astype(values.dtype) @ values[half:]
-    return (high[:, None] + low).ravel()
-
-
-def _eliminated(matrices: Array, chosen: Any) -> Array:
-    """Symmetric `[w, w, ...]` matrices less their first column, eliminated where `chosen`."""
-    column = matrices[0, 1:]
-    # Without the barrier, XLA would divide again for every entry.
-    scaled = lax.optimization_barrier(jnp.where(chosen, column / matrices[0, 0], 0))
-    return matrices[1:, 1:] - column[:, None] * scaled
+    """The sum of `values[..., count]` over each of their subsets, in the order of `_bits`."""
+    count = values.shape[-1]
+    low = values[..., : count // 2] @ _bits(count // 2).T.astype(values.dtype)
+    high = values[..., count // 2 :] @ _bits(count - count // 2).T.astype(values.dtype)
+    return (high[..., None] + low[..., None, :]).reshape(*values.shape[:-1], 2**count)
 
 
 class Tree(Subsets):
     """The columns are in `order`: the head's, of which `chosen` are in, then each tail term's."""
 
     def __init__(self, order: Array, chosen: Array, widths: tuple[int, ...]) -> None:
-        self.order, self.chosen, self.widths = order, chosen, widths
+        self.order, self.chosen, self.widths, self.xp = order, chosen, widths, namespace(order)
 
     def total(self, values: Array) -> Array:
-        head, tail = jnp.split(values[self.order], [len(self.chosen)])
-        term_of = np.repeat(np.arange(len(self.widths)), self.widths)
-        by_term = jnp.zeros(len(self.widths), values.dtype).at[term_of].add(tail)
-        return jnp.where(self.chosen, head, 0).sum() + _subset_sums(by_term)
+        head, tail = self.xp.split(values[self.order], [len(self.chosen)])
+        terms = np.repeat(np.eye(len(self.widths), dtype=values.dtype), self.widths, axis=0)
+        return self.xp.where(self.chosen, head, 0).sum() + _subset_sums(tail @ terms)
 
-    def read(self, gram: Gram) -> Array:
-        return gram.blocks(self.order[:, None])
+    def _read(self, a: Gram, h: Gram | None = None, order: int = 0) -> Series:
+        return pencil(lambda gram: gram.blocks(self.order[:, None]), a, h, order)
 
-    def eliminate(self, entries: Array) -> Array:
-        return self._logs([entries], lambda pivot: pivot)
+    def series(self, a: Gram, h: Gram | None = None, order: int = 0) -> Series:
+        return self._sums([self._read(a, h, order)], log_series, order + 1)
 
+    # Logarithms are the largest cost, so these two take as few as they can.
     def log_ratio(self, c: Gram, a: Gram) -> Array:
-        # Logarithms are the largest cost, and this takes half as many.
-        return self._logs([self.read(c), self.read(a)], jnp.divide)
+        return self._sums([self._read(c), self._read(a)], lambda c, a: [self.xp.log(c[0] / a[0])])[
+            0
+        ]
 
-    def _logs(self, matrices: list[Array], factor: Callable[..., Array]) -> Array:
-        """Σ log factor(*pivots) for each subset, with a pivot from each matrix `[w, w, 1]`."""
-        head, diagonals = len(self.chosen), [jnp.diag(matrix[..., 0]) for matrix in matrices]
+    def trace(self, a: Gram, h: Gram) -> Array:
+        return self._sums(
+            [self._read(a, h, 1)], lambda p: [self.xp.where(p[0] > 0, p[1] / p[0], np.nan)]
+        )[0]
 
-        def step(matrices: list[Array], scales: list[Array], chosen: Any) -> tuple[list, Array]:
-            pivots = map(checked, (matrix[0, 0] for matrix in matrices), scales)
-            log = lax.optimization_barrier(jnp.log(factor(*pivots)))
-            return [_eliminated(matrix, chosen) for matrix in matrices], jnp.where(chosen, log, 0)
+    def _sums(self, pencils: list[Series], terms: Callable[..., Series], count: int = 1) -> Series:
+        """For each subset, `count` sums over its columns of `terms(*pivots)`, a pivot a pencil."""
+        xp, head = self.xp, len(self.chosen)
 
-        def head_step(matrices: list[Array], inputs: tuple) -> tuple[list[Array], Array]:
-            rests, log = step(matrices, *inputs)
-            return [jnp.pad(rest, ((0, 1), (0, 1), (0, 0))) for rest in rests], log
+        def step(state: Any, slot: Any, keep: slice, chosen: Any) -> tuple[list[Series], Series]:
+            pivots, rests = zip(
+                *(eliminated(one, slot, keep, chosen) for one in state[0]), strict=True
+            )
+            added = barrier(terms(*pivots))
+            return list(rests), [
+                total + xp.where(chosen, term, 0)
+                for total, term in zip(state[1], added, strict=True)
+            ]
 
-        logs = jnp.zeros_like(matrices[0][0, 0])
+        state = pencils, [xp.zeros_like(pencils[0][0][0, 0])] * count
         if head:
-            inputs = [diagonal[:head] for diagonal in diagonals], self.chosen
-            matrices, logs = lax.scan(head_step, matrices, inputs)
-            matrices, logs = [matrix[:-head, :-head] for matrix in matrices], logs.sum(0)
+            state = fold(
+                lambda slot, state: step(state, slot, slice(None), self.chosen[slot]), head, state
+            )
+        pencils, sums = jax.tree.map(lambda matrix: matrix[head:, head:], state[0]), state[1]
         for width in self.widths:
             # The batch doubles by broadcasting, which copies less than joining two halves.
-            matrices = [matrix[:, :, None] for matrix in matrices]
+            state = [[matrix[:, :, None] for matrix in one] for one in pencils], sums
             for _ in range(width):
-                scales = [diagonal[-len(matrices[0])] for diagonal in diagonals]
-                matrices, log = step(matrices, scales, _OUT_AND_IN)
-                logs = logs + log
-            matrices, logs = jax.tree.map(
-                lambda both: lax.collapse(both, both.ndim - 2),
-                lax.optimization_barrier((matrices, logs)),
+                state = step(state, 0, slice(1, None), _OUT_AND_IN)
+            pencils, sums = jax.tree.map(
+                lambda both: both.reshape(*both.shape[:-2], 2 * both.shape[-1]), barrier(state)
             )
-        return logs
+        return sums
 
 
 def _summarise(scores: Array, bits: int) -> tuple[Array, ...]:
     """A `Summary` but for its count, whose importance and sizes refer to the tail alone."""
-    low, high = _bits(bits // 2), _bits(bits - bits // 2)
+    xp, low, high = namespace(scores), _bits(bits // 2), _bits(bits - bits // 2)
     table, sizes = scores.reshape(len(high), len(low)), high.sum(1)
-    by_size = jnp.stack([table[sizes == size].min(0) for size in range(sizes.max() + 1)])
+    by_size = xp.stack([table[sizes == size].min(0) for size in range(sizes.max() + 1)])
     sizes = np.arange(len(by_size))[:, None] + low.sum(1)
     wanted = sizes == np.arange(bits + 1)[:, None, None]
-    by_size = jnp.where(wanted, by_size, jnp.inf).min((1, 2))
-    least, weights = weights_of(jnp, table, by_size.min())
+    by_size = xp.where(wanted, by_size, np.inf).min((1, 2))
+    least, weights = weights_of(xp, table, by_size.min())
     by_low, by_high = weights.sum(0), weights.sum(1)
-    importance = jnp.concatenate(
+    importance = xp.concatenate(
         [by_low @ low.astype(scores.dtype), by_high @ high.astype(scores.dtype)]
     )
     return least, by_low.sum(), importance, by_size
 
 
 @precise
-def _kernel(relative: bool, widths: tuple[int, ...], shared: Any, share: Any) -> Batch:
-    criterion, problem, space, (cut_rows, cut_bounds) = shared
-    order, tail, heads, count = share
-    scorer, dtype = Scorer(criterion, problem, relative), problem.dtype
-    tail_cuts = jax.vmap(_subset_sums)(cut_rows[:, tail])
-    tail_sizes = _subset_sums(jnp.ones(len(tail), dtype))
+def _kernel(widths: tuple[int, ...], scorer: Scorer, share: Any) -> Batch:
+    order, chosen, room, (cut_rows, marginal, cut_room), count = share
+    xp = namespace(count)
+    tail_cuts, tail_sizes = _subset_sums(cut_rows), _subset_sums(xp.ones(len(widths), np.float32))
 
     def block(index: Array) -> tuple[Summary, Array]:
-        head = heads[index]
-        chosen = space.columns(head)[order[: len(order) - sum(widths)]]
-        broken = tail_cuts >= (cut_bounds - cut_rows @ head)[:, None]
-        out, count = ruled_out(tail_sizes > space.max_size - head.sum(), cut_rows, broken)
-        scores = jnp.where(out, jnp.inf, scorer.quick(Tree(order, chosen, widths)))
-        least, total, importance, by_size = _summarise(scores, len(tail))
-        importance = (total * head).at[tail].set(importance)
-        sizes = head.sum() + jnp.arange(len(by_size))
-        by_size = jnp.full(len(head) + 1, jnp.inf).at[sizes].set(by_size)
-        return Summary(least, total, importance, by_size, count), scores
+        out, count = ruled_out(
+            tail_sizes > room[index], marginal, tail_cuts >= cut_room[index][:, None]
+        )
+        scores = xp.where(out, np.inf, scorer.quick(Tree(order, chosen[index], widths)))
+        return Summary(*_summarise(scores, len(widths)), count), scores
 
-    return run_blocks(block, count, len(heads))
+    return run_blocks(block, count, len(chosen))
 
 
 class Doubling(Enumeration):
     """For criteria whose candidates all take their minors from the same matrices."""
 
-    def __init__(self, job: Job) -> None:
-        self.space, self.single = job.space, job.single
+    def __init__(self, job: Job, length: int | None = None) -> None:
+        self.space = job.space
         free, widths = np.flatnonzero(job.space.free), job.space.widths
         # The narrowest terms go last, where the batch is largest.
         free = free[np.argsort(-widths[free], kind="stable")]
         bits = min(len(free), for_backend(**_TAIL_TERMS))
         while bits > 1 and 2**bits * widths[free[-bits:]].sum() ** 2 > 2 ** for_backend(24, 30):
             bits -= 1
-        self.head, self.tail = free[: len(free) - bits], free[len(free) - bits :].astype(np.int32)
+        bits = bits if length is None else length.bit_length() - 1
+        self.head, self.tail = free[: len(free) - bits], free[len(free) - bits :]
         self.widths = tuple(widths[self.tail].tolist())
         term_of = job.space.columns(np.arange(len(widths)))
-        terms = np.r_[np.flatnonzero(job.space.include), self.head, self.tail]
-        columns = [np.flatnonzero(term_of == term) for term in terms]
-        self.order = np.concatenate(columns, dtype=np.int32)
+        self._head_columns, self._tail_columns = (
+            np.array(
+                [column for term in terms for column in np.flatnonzero(term_of == term)], np.int32
+            )
+            for terms in (np.r_[np.flatnonzero(job.space.include), self.head], self.tail)
+        )
         self.blocks, self.block_length = 2 ** len(self.head), 2**bits
 
-    def plan(self, start: int, lanes: int) -> list[range]:
-        return dealt(start, self.blocks, lanes, _BLOCKS_IN_A_CALL)
+    def plan(self, start: int, route: Route) -> list[range]:
+        most = for_backend(_BLOCKS_IN_A_CALL, 64) if route.team.compiles else _BLOCKS_ON_THE_HOST
+        return dealt(start, self.blocks, route.team.size, most)
 
-    def kernel(self, block: int) -> tuple[Callable, tuple]:
-        return _kernel, (self.single, self.widths)
+    def kernel(self, block: int, route: Route) -> tuple[Callable, tuple]:
+        return _kernel, (self.widths,)
 
     def _with(self, terms: np.ndarray, numbers: np.ndarray, base: np.ndarray) -> np.ndarray:
         masks = np.tile(base, (len(numbers), 1))
         masks[:, terms] = (numbers[:, None] >> np.arange(len(terms))) & 1
         return masks
 
-    def share(self, blocks: range) -> Any:
-        numbers = blocks.start + np.arange(_BLOCKS_IN_A_CALL, dtype=np.int64)
-        heads = self._with(self.head, numbers, self.space.include)
-        return self.order, self.tail, heads, np.int32(len(blocks))
+    def _heads(self, start: int, count: int) -> np.ndarray:
+        return self._with(self.head, start + np.arange(count, dtype=np.int64), self.space.include)
+
+    def share(self, blocks: range, cuts: Cuts, route: Route) -> Any:
+        count, slots = len(blocks), len(self._head_columns)
+        if route.team.compiles:
+            count, slots = _BLOCKS_IN_A_CALL, padded_count(slots)
+        heads, (rows, bounds) = self._heads(blocks.start, count), cuts.arrays()
+        order = np.concatenate([padded(self._head_columns, slots), self._tail_columns])
+        chosen = padded(self.space.columns(heads)[:, self._head_columns], count, slots)
+        room = (self.space.max_size - heads.sum(1)).astype(np.float32)
+        cut = rows[:, self.tail], (rows < 0).any(1), bounds - heads @ rows.T
+        return order, chosen, room, cut, np.int32(len(blocks))
+
+    def completed(self, blocks: range, summaries: Summary) -> Summary:
+        heads = self._heads(blocks.start, len(blocks))
+        importance = summaries.total[:, None] * heads
+        importance[:, self.tail] = summaries.importance
+        by_size = np.full((len(heads), heads.shape[1] + 1), np.inf)
+        sizes = heads.sum(1, keepdims=True) + np.arange(len(self.tail) + 1)
+        np.put_along_axis(by_size, sizes, summaries.least_by_size, axis=1)
+        return summaries._replace(importance=importance, least_by_size=by_size)
 
     def terms(self, block: int, positions: np.ndarray) -> np.ndarray:
-        (head,) = self._with(self.head, np.array([block], np.int64), self.space.include)
-        return self._with(self.tail, positions, head)
+        return self._with(self.tail, positions, self._heads(block, 1)[0])

@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 import jax
 import numpy as np
 
-from jaxaic.search._core import Checkpoint, Job, Outcome, Search, Totals, tied_with
-from jaxaic.search._exhaustive._blocks import Enumeration, Summary, weights_of
+from jaxaic.search._core import Checkpoint, Job, Outcome, Route, Search, Totals, tied_with
+from jaxaic.search._exhaustive._blocks import Batch, Enumeration, Summary, weights_of
 from jaxaic.search._exhaustive._combinations import Combinations, seconds_each
-from jaxaic.search._exhaustive._cuts import Cuts
 from jaxaic.search._exhaustive._doubling import Doubling
 
 _DOUBLING_SECONDS = 1.5e-8
 _MOST_CANDIDATES = 2**44
 _FEW = 2**10
+_HOST_SLOWER, _COMPILING_SECONDS = 4, 2.5
 
 
 def _costs(job: Job) -> tuple[float, float]:
@@ -23,12 +23,25 @@ def _costs(job: Job) -> tuple[float, float]:
     free, room = int(job.space.free.sum()), int(job.space.max_size - job.space.include.sum())
     sizes = range(min(free, room) + 1)
     by_size = sum(math.comb(free, size) * seconds_each(job, size) for size in sizes)
-    return by_size, 2**free * _DOUBLING_SECONDS if job.shares_grams and free < 50 else math.inf
+    doubles = job.shares_grams and free < 50 and getattr(job.problem, "aliases", None) is None
+    return by_size, 2**free * _DOUBLING_SECONDS if doubles else math.inf
 
 
 def _doubles(job: Job) -> bool:
     by_size, by_doubling = _costs(job)
-    return by_doubling < by_size and job.space.candidates > _FEW
+    # Doubling takes longer to compile, which a few candidates do not repay.
+    return by_doubling < by_size and not (job.compiled and job.space.candidates <= _FEW)
+
+
+def _route(job: Job, kind: type[Enumeration]) -> Route:
+    """The host, unless the time that it would lose pays for compiling."""
+    seconds = _costs(job)[kind is Doubling] * (1 + job.scorer.guarded)
+    if job.needs is None:
+        compiles = job.repays(
+            (kind, job.problem.columns), 2e-4 * job.space.candidates, _COMPILING_SECONDS
+        )
+        return job.double if compiles else job.host
+    return job.devices if job.repays(kind, _HOST_SLOWER * seconds, _COMPILING_SECONDS) else job.host
 
 
 def seconds_for_all(job: Job) -> float:
@@ -65,20 +78,23 @@ class _Sums:
 class _Sweep:
     """Devices send back a summary of each block, and the host looks into the few that matter."""
 
-    def __init__(self, job: Job, order: Enumeration) -> None:
-        self.job, self.order = job, order
-        self.cuts, self.sums = Cuts(job.problem, job.space), _Sums(len(job.space.include))
-        self.inputs = job.criterion, job.problem, job.space
-        self.everywhere, self.here = (job.place(self.inputs, t) for t in (job.team, job.local))
+    def __init__(self, job: Job, order: Enumeration, route: Route) -> None:
+        self.job, self.order, self.route = job, order, route
+        self.sums = _Sums(len(job.space.include))
+        self._known: dict[int, np.ndarray] = {}
 
-    def _run(self, runs: list[range], together: bool) -> list[Any]:
-        team, inputs = (self.job.team, self.everywhere) if together else (self.job.local, self.here)
-        shares = [self.order.share(run) for run in runs]
-        shared = *inputs, self.cuts.arrays()
-        return self.job.run(team, *self.order.kernel(runs[0].start), shared, shares)
+    def _run(self, route: Route, runs: list[range]) -> list[Batch]:
+        shares = [self.order.share(run, self.job.cuts, route) for run in runs]
+        batches = route.run(*self.order.kernel(runs[0].start, route), route.scorer, shares)
+        for run, batch in zip(runs, batches, strict=True):
+            self._known.update(zip(reversed(run), batch.scores[::-1], strict=False))
+        return batches
 
     def _scores(self, block: int) -> np.ndarray:
-        return self.job.whole(self._run([range(block, block + 1)], together=False)[0].scores)
+        if block not in self._known:
+            alone = self.route.team.size == 1 or self.route is not self.job.devices
+            self._run(self.route if alone else self.job.device, [range(block, block + 1)])
+        return self.route.whole(self._known[block])
 
     def _repair(self, block: int) -> tuple[float, float, Any]:
         """Redo a block in which some score is in doubt, giving its least, total and importance."""
@@ -86,9 +102,7 @@ class _Sweep:
         positions = np.flatnonzero(scores != np.inf)
         scores, terms = scores[positions], self.order.terms(block, positions)
         doubted = np.flatnonzero(np.isnan(scores))
-        scores[doubted] = np.inf
-        doubted = doubted[~self.cuts.rule_out(terms[doubted])]
-        scores[doubted] = self.job.verify(terms[doubted])
+        scores[doubted] = self.job.settle(terms[doubted])
         settled = np.isin(np.arange(len(scores)), doubted)
         self.job.board.offer(terms[settled], scores[settled])
         self.job.submit(terms[~settled], self.job.floor(scores[~settled]), by_size=True)
@@ -117,21 +131,24 @@ class _Sweep:
 
     def round(self, start: int) -> int:
         """Work through some blocks from `start`, and give the first that is not done."""
-        job, runs = self.job, self.order.plan(start, self.job.team.size)
+        job, route, self._known = self.job, self.route, {}
+        with route.shaping():
+            runs = self.order.plan(start, route)
         parts = [
             jax.tree.map(lambda leaf, run=run: leaf[: len(run)].astype(float), batch.summaries)
-            for run, batch in zip(runs, self._run(runs, together=True), strict=True)
+            for run, batch in zip(runs, self._run(route, runs), strict=True)
         ]
         found = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+        found = self.order.completed(range(start, runs[-1].stop), found)
         found = found._replace(
-            least=job.whole(found.least), least_by_size=job.whole(found.least_by_size)
+            least=route.whole(found.least), least_by_size=route.whole(found.least_by_size)
         )
-        done, cuts = len(found.least), len(self.cuts)
+        done, cuts = len(found.least), len(job.cuts)
         for at in np.flatnonzero(~np.isfinite(found.total)):
             found.least[at], found.total[at], found.importance[at] = self._repair(start + int(at))
             found.least_by_size[at] = np.inf  # The leaderboard has seen this block.
             # With a new cut, the device can do the later blocks itself.
-            if job.clock.expired() or len(self.cuts) > cuts:
+            if job.clock.expired() or len(job.cuts) > cuts:
                 done = int(at) + 1
                 break
         found = jax.tree.map(lambda leaf: leaf[:done], found)
@@ -149,23 +166,29 @@ class Exhaustive(Search):
     """
 
     name: ClassVar[str] = "exhaustive"
+    exact: ClassVar[bool] = True
     resumable: ClassVar[bool] = True
 
     def _run(self, job: Job) -> Outcome:
         _refuse_if_endless(job)
         if job.space.candidates == 1:
             return job.only_candidate(self.name)
-        order = Doubling(job) if _doubles(job) else Combinations(job)
-        sweep, checkpoint, done = _Sweep(job, order), Checkpoint(job, self.name), 0
-        sums, layout = sweep.sums, f"{type(order).__name__} {order.block_length}"
+        checkpoint, done = Checkpoint(job, self.name), 0
+        kind, length = Doubling if _doubles(job) else Combinations, None
         if (saved := checkpoint.load()) is not None:
-            if saved["layout"] != layout:
-                raise checkpoint._refusal("was written on another kind of device")
+            name, number = str(saved["layout"]).split()
+            kind, length = Doubling if name == "Doubling" else Combinations, int(number)
+        route = _route(job, kind)
+        with route.shaping():
+            order = kind(job, length)
+        sweep = _Sweep(job, order, route)
+        sums = sweep.sums
+        if saved is not None:
             done, sums.importance = int(saved["done"]), saved["importance"]
             sums.least, sums.total = float(saved["least"]), float(saved["total"])
 
         def state() -> dict[str, Any]:
-            return {"layout": layout, "done": done, **vars(sums)}
+            return {"layout": order.layout, "done": done, **vars(sums)}
 
         while done < order.blocks:
             done = sweep.round(done)

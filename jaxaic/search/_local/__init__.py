@@ -1,12 +1,13 @@
 """Searches that move from a candidate to its neighbours."""
 
 from jaxaic.search._local._knock_one_out import KnockOneOut
+from jaxaic.search._local._leaps import first_descent, walk_every_size
 from jaxaic.search._local._neighbours import Neighbours, toggled_scores
 from jaxaic.search._local._nested import Nested
 from jaxaic.search._local._one_way import Backward, Forward
 from jaxaic.search._local._pure import Found, PureSearch
 from jaxaic.search._local._relaxed import Relaxed
-from jaxaic.search._local._stepwise import Stepwise, descend
+from jaxaic.search._local._stepwise import Stepwise
 
 __all__ = [
     "Backward",
@@ -18,6 +19,7 @@ __all__ = [
     "PureSearch",
     "Relaxed",
     "Stepwise",
-    "descend",
+    "first_descent",
     "toggled_scores",
+    "walk_every_size",
 ]

@@ -3,20 +3,15 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxaic.linalg import namespace
 from jaxaic.search._core import Job, Outcome, Space
 from jaxaic.search._local._full_model import full_model, refuse_without_full_model
 from jaxaic.search._local._moves import Moves
 from jaxaic.search._local._neighbours import Neighbours
 from jaxaic.search._local._pure import PureSearch
-
-
-def _knocked_out(xp: Any, space: Space, full: Any) -> Any:
-    """The full model less each term and those that need it, and last the full model."""
-    return full & ~space.with_dependants(xp.eye(len(full) + 1, len(full), dtype=bool))
 
 
 def _choice(xp: Any, space: Space, full: Any, scores: Any, own: Any) -> Any:
@@ -37,27 +32,21 @@ class KnockOneOut(PureSearch):
     """
 
     name: ClassVar[str] = "knock_one_out"
+    _from_full_model: ClassVar[bool] = True
 
-    def _trace(self, moves: Moves) -> Array:
-        space = moves.space
-        full = full_model(moves.scorer.problem, space)
-        if space.plain:
-            scores, own = moves.neighbours(full, adding=False)
-        else:
-            both = moves.score(_knocked_out(jnp, space, full))
-            scores, own = both[:-1], both[-1]
+    def _choose(self, moves: Moves) -> Array:
+        xp, space = namespace(moves.space.include), moves.space
+        full = full_model(moves.problem, space)
+        scores = moves.singles(full, full & space.free)
         # Without a valid full model there is no choice, and its score says so.
-        return jnp.where(own < jnp.inf, _choice(jnp, space, full, scores, own), full)
+        return xp.where(
+            scores[-1] < np.inf, _choice(xp, space, full, scores[:-1], scores[-1]), full
+        )
 
     def _run(self, job: Job) -> Outcome:
-        space = job.space
-        full = full_model(job.problem, space)
-        if space.plain:
-            (scores,) = Neighbours(job).scores(full[None], adding=False)
-        else:
-            scores = job.score(_knocked_out(np, space, full))
-        if scores[-1] == np.inf:
-            raise refuse_without_full_model(job, self.name, ~space.exclude)
-        choice = _choice(np, space, full, scores[:-1], scores[-1])[None]
-        job.board.offer(choice, job.verify(choice))
-        return job.outcome(self.name, scored=int((full & space.free).sum()) + 2)
+        choice = self._choose(Neighbours(job))[None]
+        (score,) = scores = job.verify(choice)
+        if score == np.inf:
+            raise refuse_without_full_model(job, self.name, ~job.space.exclude)
+        job.board.offer(choice, scores)
+        return job.outcome(self.name, scored=job.scored + 2)

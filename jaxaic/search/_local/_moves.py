@@ -1,121 +1,144 @@
-"""Scoring all the neighbours of one candidate on the device."""
+"""The moves from a candidate to its neighbours, for the host and for a trace alike."""
 
-from collections.abc import Callable
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
-from jaxaic._devices import for_backend
-from jaxaic._scoring import Scorer, in_chunks, shares_grams
-from jaxaic.linalg import Additions, Listed, Removals, listed
-from jaxaic.search._core import TIE, Space
-
-
-def _one_by_one(scorer: Scorer, count: int, lists: Callable[[Array], Listed]) -> Array:
-    chunk = for_backend(cpu=64, accelerator=4096)
-    return in_chunks(lambda moves: scorer.quick(lists(moves)), chunk, jnp.arange(count))
+from jaxaic._scoring import Scorer, filled, quick_chunk
+from jaxaic.linalg import Array, Listed, Toggles, listed, namespace, on_host, precise
+from jaxaic.problems import Problem
+from jaxaic.search._core import Space, tied_with
 
 
-def quick_additions(scorer: Scorer, mask: Array, width: int) -> Array:
-    """Scores `[K + 1]` with each column added, and last with none; NaN where in doubt."""
-    count = len(mask)
-    indices, used = listed(mask, min(width, count))
-    if shares_grams(scorer.problem, scorer.needs):
-        return scorer.quick(Additions(indices, used))
+def toggled(space: Space, terms: Array, moves: Array) -> Array:
+    """`terms` after each move, which takes along what a term needs, or its dependants.
 
-    def lists(added: Array) -> Listed:
-        shape = len(indices), len(added)
-        return Listed(
-            jnp.vstack([jnp.broadcast_to(indices[:, None], shape), added % count]),
-            jnp.vstack([jnp.broadcast_to(used[:, None], shape), added < count]),
-        )
-
-    return _one_by_one(scorer, count + 1, lists)
+    A move is a term's position, or one past the last for no move.
+    """
+    xp = namespace(terms, moves)
+    changed = moves[..., None] == xp.arange(terms.shape[-1])
+    return (terms | space.completed(changed & ~terms)) & ~space.with_dependants(changed & terms)
 
 
-def quick_removals(scorer: Scorer, mask: Array, width: int) -> Array:
-    """Scores `[K + 1]` with each column dropped, and last with none; NaN where in doubt."""
-    indices, used = listed(mask, min(width, len(mask)))
-
-    def lists(dropped: Array) -> Listed:
-        kept = used[:, None] & (jnp.arange(len(used))[:, None] != dropped)
-        return Listed(jnp.broadcast_to(indices[:, None], kept.shape), kept)
-
-    if shares_grams(scorer.problem, scorer.needs):
-        scores = scorer.quick(Removals(indices, used))
-    else:
-        scores = _one_by_one(scorer, len(used) + 1, lists)
-    return jnp.full(len(mask) + 1, scores[-1]).at[indices].set(scores[:-1])
-
-
-def moved(space: Space, terms: Any, changed: Any, adding: bool) -> Any:
-    """`terms` after the `changed` ones come, with those that they need, or go."""
-    return space.completed(terms | changed) if adding else terms & ~changed
-
-
-def movable(space: Space, terms: Any, adding: bool) -> Any:
+def movable(space: Space, terms: Array, adding: bool) -> Array:
     """Which of the terms may be added to `terms[..., T]`, or dropped from them."""
     if not adding:
         needed = False if space.requires is None else terms @ space.requires
         return terms & ~(space.include | needed)
     grown = terms.sum(-1, keepdims=True) + 1
     if space.requires is not None:
-        grown = grown + (~terms).astype(int) @ space.requires.T.astype(int)
+        grown = grown + (~terms).astype(np.float32) @ space.requires.T.astype(np.float32)
     return ~terms & ~space.exclude & (grown <= space.max_size)
 
 
-class Moves:
-    """Final scores of neighbours, inside a trace. No candidate has more than `width` columns."""
+def one_list(mask: Array, width: int) -> Listed:
+    """A mask's first `width` columns, as a batch of one."""
+    return Listed(*(part[:, None] for part in listed(mask, min(width, len(mask)))))
 
-    def __init__(self, scorer: Scorer, space: Space, width: int) -> None:
-        self.scorer, self.space, self.width = scorer, space, width
-        self.positions = jnp.arange(len(space.include))
 
+def column_toggles(mask: Array, width: int, dropped: Array) -> Toggles:
+    """Every move after each of the `dropped`, where terms are single columns. Shapes are fixed."""
+    xp, count = namespace(mask), len(mask)
+    first, second = (
+        Listed(moves[None] % count, moves[None] < count)
+        for moves in (dropped, xp.arange(count + 1))
+    )
+    if len(dropped) == 1:
+        first = Listed(first.indices[:0], first.used[:0])
+    return Toggles(mask, one_list(mask, width), (first,), (second,))
+
+
+@precise
+def quick_moves(scorer: Scorer, share: tuple[Toggles, Array]) -> Array:
+    """Scores of the toggles that are wanted, the last being no change; NaN where in doubt."""
+    toggles, wanted = share
+    xp, dtype = namespace(wanted), scorer.problem.dtype
+    if scorer.shares_grams:
+        scores = scorer.quick(toggles)
+        # Every score passes through the factors of the subset itself.
+        return xp.where(wanted, xp.where(xp.isnan(scores[-1]), np.nan, scores), np.inf)
+    chunk = quick_chunk(scorer, len(toggles.base.used) + 2, on_host(wanted))
+    scores = xp.where(wanted, np.nan, np.inf).astype(dtype)
+    return filled(scores, lambda at: scorer.quick(toggles.listed(at)), chunk)
+
+
+class Proposal(NamedTuple):
+    """The best neighbour, its score, and the score of the candidate that it is next to."""
+
+    terms: Array
+    score: Array
+    own: Array
+
+    def beats(self, terms: Array, record: Array) -> Array:
+        """Whether it improves on `terms`, whose score is `record`. A tie goes to the smaller."""
+        smaller = (self.terms.sum() < terms.sum()) & (self.score <= tied_with(record))
+        return (self.score < np.inf) & (smaller | (tied_with(self.score) < record))
+
+
+class Moves(ABC):
+    """What a walk needs. It is written once against this, and runs on the host or in a trace."""
+
+    problem: Problem
+    space: Space
+
+    @abstractmethod
     def score(self, terms: Array) -> Array:
         """Scores of a stack of masks of terms."""
-        return self.scorer.stack(self.space.columns(terms))
 
-    def neighbours(self, terms: Array, adding: bool) -> tuple[Array, Array]:
-        """The scores `[T]` of each move, `+inf` for those not allowed, and that of `terms`."""
-        scorer, space = self.scorer, self.space
-        allowed = jnp.append(movable(space, terms, adding), True)
+    @abstractmethod
+    def _scores(self, terms: Array, dropped: Array, wanted: Array) -> Array:
+        """Scores `[D, T + 1]` of the `wanted` moves after each of `dropped[D]`, else `+inf`.
 
-        def masks_at(moves: Array) -> Array:
-            return space.columns(moved(space, terms, moves[:, None] == self.positions, adding))
+        The last row and the last column are of no move.
+        """
 
-        # Before it reaches `max_size`, a backward search is wider than its candidates.
-        width = self.width if adding else scorer.problem.widest
-        if scorer.needs is None:
-            scores = jnp.full_like(allowed, jnp.nan, scorer.problem.dtype)
-        elif space.plain:
-            scores = (quick_additions if adding else quick_removals)(scorer, terms, width)
-            scores = jnp.where(terms.sum() > width, jnp.nan, scores)
-        else:
-            scores = scorer.quick_stack(masks_at(jnp.arange(len(allowed))))
-        scores = scorer.repaired(jnp.where(allowed, scores, jnp.inf), masks_at, width)
-        return scores[:-1], scores[-1]
+    @abstractmethod
+    def _positions(self, terms: Array) -> Array:
+        """The positions of some terms, and then one or more of no move."""
 
-    def best(self, terms: Array, adding: bool) -> tuple[Array, Array, Array]:
-        """The best neighbour, its score, and the score of `terms`. Ties keep earlier terms."""
-        scores, own = self.neighbours(terms, adding)
-        least = scores.min()
-        tied = scores <= least * (1 + TIE * jnp.sign(least))
-        move = tied.argmax() if adding else len(tied) - 1 - tied[::-1].argmax()
-        return moved(self.space, terms, self.positions == move, adding), least, own
+    def _seen(self, terms: Array, dropped: Array, scores: Array, proposal: Proposal) -> None:  # noqa: B027
+        """Hear of scores that a walk has looked at."""
 
-    def walk(self, start: Array, adding: bool, patience: int) -> Array:
-        """Move one way until more than `patience` moves in a row fail to improve."""
+    def took(self, terms: Array, proposal: Proposal, taken: Array, may_stop: Array = True) -> Array:
+        """Hear whether a step is `taken`, and say whether the walk goes on."""
+        return taken
 
-        def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
-            terms, chosen, record, failures = state
-            following, score, own = self.best(terms, adding)
-            record = jnp.minimum(record, jnp.where(self.space.allows(terms), own, jnp.inf))
-            better = (score < jnp.inf) & (score < record if adding else score <= record)
-            failures = jnp.where(better, 0, failures + 1)
-            failures = jnp.where(score < jnp.inf, failures, patience + 1)
-            return following, jnp.where(better, following, chosen), record, failures
+    def _after(self, terms: Array, dropped: Array, moves: Array) -> Array:
+        return toggled(self.space, toggled(self.space, terms, dropped), moves)
 
-        record = jnp.full_like(start, jnp.inf, self.scorer.problem.dtype, shape=())
-        state: tuple[Array, ...] = start, start, record, jnp.zeros_like(record, int)
-        return lax.while_loop(lambda state: state[3] <= patience, step, state)[1]
+    def _no_move(self, terms: Array) -> Array:
+        return namespace(terms).full(1, len(terms))
+
+    def singles(self, terms: Array, wanted: Array) -> Array:
+        """Scores `[T + 1]` of the `wanted` moves, else `+inf`, and last of no move."""
+        return self._scores(
+            terms, self._no_move(terms), namespace(terms).append(wanted, True)[None]
+        )[0]
+
+    def _propose(self, terms: Array, dropped: Array, scores: Array) -> Proposal:
+        xp, options = namespace(scores), scores[:, :-1]
+        least = options.min(initial=np.inf)
+        # Among ties, drop the latest term, or else add the earliest.
+        tied = xp.pad(options <= tied_with(least), ((0, 0), (0, 1)), constant_values=False)
+        row = len(tied) - 1 - tied.any(1)[::-1].argmax()
+        drops = tied[row] & xp.append(terms, False)
+        move = xp.where(drops.any(), len(terms) - drops[::-1].argmax(), tied[row].argmax())
+        proposal = Proposal(self._after(terms, dropped[row], move), least, scores[-1, -1])
+        self._seen(terms, dropped, scores, proposal)
+        return proposal
+
+    def best(self, terms: Array, wanted: Array) -> Proposal:
+        """The best of the `wanted` moves."""
+        return self._propose(terms, self._no_move(terms), self.singles(terms, wanted)[None])
+
+    def best_swap(self, terms: Array) -> Proposal:
+        """The best way to drop one term and add another."""
+        xp, space = namespace(terms), self.space
+        dropped = self._positions(movable(space, terms, adding=False))
+        bases, real = toggled(space, terms, dropped), dropped < len(terms)
+        wanted = movable(space, bases, adding=True) & ~terms & real[:, None]
+        if space.requires is not None:
+            wanted &= ~space.with_dependants(terms & ~bases)
+        wanted = xp.column_stack([wanted, xp.arange(len(dropped)) == len(dropped) - 1])
+        return self._propose(terms, dropped, self._scores(terms, dropped, wanted))

@@ -1,128 +1,138 @@
-"""Scoring the neighbours of several candidates from Python, and choosing among them."""
+"""Moves for a search from Python, which counts, records and watches the clock."""
 
-from typing import NamedTuple
+import math
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 from jaxaic._devices import Team, lightly_optimised
-from jaxaic._scoring import Scorer
+from jaxaic._scoring import accurate_seconds
 from jaxaic.criteria import Criterion
-from jaxaic.linalg import precise
+from jaxaic.linalg import padded
 from jaxaic.problems import Problem
-from jaxaic.search._core import Clock, Job, Space, Step, ranking, tied_with
-from jaxaic.search._local._moves import movable, moved, quick_additions, quick_removals
+from jaxaic.search._core import Clock, Job, Space, Step
+from jaxaic.search._local._changes import Changes
+from jaxaic.search._local._moves import Moves, Proposal, column_toggles, quick_moves
 
 _MASK_ENTRIES = 2**23
+lightly_optimised(quick_moves)
 
 
-class Point(NamedTuple):
-    """A mask of terms with its score."""
-
-    terms: np.ndarray
-    score: float
-
-    def beats(self, other: "Point") -> bool:
-        if self.terms.sum() < other.terms.sum():
-            return self.score < np.inf and self.score <= tied_with(other.score)
-        return bool(tied_with(self.score) < other.score)
-
-    def step_from(self, other: "Point") -> Step:
-        added, dropped = self.terms & ~other.terms, other.terms & ~self.terms
-        added, dropped = (tuple(np.flatnonzero(mask).tolist()) for mask in (added, dropped))
-        return Step(added, dropped, self.score)
+def _least(scores: np.ndarray, count: int) -> np.ndarray:
+    """The positions of the `count` least scores that are below `+inf`, earlier ones first."""
+    bar = np.partition(scores, count)[count] if len(scores) > count else np.inf
+    near = np.flatnonzero((scores <= bar) & (scores < np.inf))
+    return near[np.argsort(scores[near], kind="stable")[:count]]
 
 
-@lightly_optimised
-@precise
-def _block(
-    adding: bool, relative: bool, width: int, shared: tuple[Criterion, Problem], block: tuple
-) -> Array:
-    masks, count = block
-    scorer = Scorer(*shared, relative=relative)
-    quick = quick_additions if adding else quick_removals
+class Neighbours(Moves):
+    """Every score that it computes is counted, and the good ones go to the job's leaderboard.
 
-    def step(row: Array, scores: Array) -> Array:
-        return scores.at[row].set(quick(scorer, masks[row], width))
-
-    scores = jnp.zeros((len(masks), masks.shape[1] + 1), scorer.problem.dtype)
-    return lax.fori_loop(0, count, step, scores)
-
-
-class Neighbours:
-    """Every score that it computes is counted, and the good ones go to the job's leaderboard."""
+    Attributes:
+        space: The job's, unless a search narrows it.
+        path: The steps taken.
+        visited: If not None, where walks have been. One that comes there ends.
+        most_steps: A walk ends when the path is so long.
+        seconds: The work so far, as a rough cost on one core.
+    """
 
     def __init__(self, job: Job) -> None:
-        self.job, self.space = job, job.space
-        self.shared = job.place((job.criterion, job.problem), job.local)
-        self._width = 0
+        self.job, self.problem, self.space = job, job.problem, job.space
+        self.path: list[Step] = []
+        self.visited: set[bytes] | None = None
+        self.most_steps, self.seconds = math.inf, 0.0
+        self._changes, self._width = Changes(job), 16
 
-    def _quick(self, bases: np.ndarray, adding: bool) -> np.ndarray:
-        job, count = self.job, bases.shape[1]
-        # The width only grows, since compiling a narrower kernel costs more than it saves.
-        needed = int(bases.sum(1).max())
-        width = max(self._width, 16, 1 << (needed - 1).bit_length())
-        self._width = width if 3 * width < 2 * count else count
-        length = max(1, min(32, 2**15 // count))
-        hands = np.array_split(bases, max(-(-len(bases) // length), min(len(bases) // 4, 2)))
-        blocks = [(np.pad(h, ((0, length - len(h)), (0, 0))), np.int32(len(h))) for h in hands]
-        found = job.run(job.local, _block, (adding, job.single, self._width), self.shared, blocks)
-        return job.whole(np.concatenate([f[: len(h)] for f, h in zip(found, hands, strict=True)]))
-
-    def _masks(self, bases: np.ndarray, moves: np.ndarray, adding: bool) -> np.ndarray:
-        return moved(self.space, bases, moves[:, None] == np.arange(bases.shape[1]), adding)
-
-    def scores(self, bases: np.ndarray, adding: bool) -> np.ndarray:
-        """Scores `[R, T + 1]` of each move from `bases[R, T]`, and last of no move."""
+    def score(self, terms: np.ndarray) -> np.ndarray:
         job = self.job
-        allowed = np.pad(movable(self.space, bases, adding), ((0, 0), (0, 1)), constant_values=True)
-        updates = job.needs is not None and self.space.plain
-        scores = np.where(allowed, self._quick(bases, adding) if updates else np.nan, np.inf)
+        scores, widest = job.score(terms), int(job.columns(terms).sum(1).max(initial=0))
+        job.scored += len(terms)
+        self.seconds += 1e-3 + len(terms) * accurate_seconds(job.problem, widest) / 8
+        return scores
+
+    def offer(self, terms: np.ndarray, scores: np.ndarray) -> None:
+        """Send the leaderboard those that are candidates."""
+        keep = self.space.allows(terms) & (scores < np.inf)
+        self.job.board.offer(terms[keep], scores[keep])
+
+    def _positions(self, terms: np.ndarray) -> np.ndarray:
+        return np.append(np.flatnonzero(terms), len(terms))
+
+    def _on_host(self, terms: np.ndarray, dropped: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        job, scores, overlapping = (
+            self.job,
+            np.full(wanted.shape, np.inf),
+            self._changes.overlapping,
+        )
+        toggles, places = self._changes.toggles(terms, dropped, np.flatnonzero(wanted.any(0)))
+        (found,) = job.host.run(quick_moves, (), job.scorer, [(toggles, wanted[places].ravel())])
+        scores[places] = found.reshape(len(dropped), -1)
+        scores[wanted & overlapping[dropped][:, None] & overlapping] = np.nan
+        width, moves = len(toggles.base.used), len(places[1])
+        each = 1e-7 if job.shares_grams else 1e-6 + 2e-8 * width**2
+        rows = 0 if len(terms) <= 1024 else 100
+        products = 1e-9 * width * (width + rows) * (width + moves)
+        batches = len(toggles.firsts) * len(toggles.seconds)
+        self.seconds += (1 + job.scorer.guarded) * (6e-4 * batches + each * len(found) + products)
+        return scores
+
+    def _compiled(self, terms: np.ndarray, dropped: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        # The width only grows, since compiling a narrower kernel costs more than it saves.
+        self._width = max(self._width, 1 << (int(terms.sum()) - 1).bit_length())
+        rows, route = 1 if len(dropped) == 1 else self._width + 1, self.job.device
+        dropped = padded(dropped[::-1], rows, value=len(terms))[::-1]
+        share = (
+            column_toggles(terms, self._width, dropped),
+            padded(wanted[::-1], rows)[::-1].ravel(),
+        )
+        (found,) = route.run(quick_moves, (), route.scorer, [share])
+        self.seconds += 1e-3 + 5e-8 * len(found)
+        return route.whole(found).reshape(rows, -1)[-len(wanted) :]
+
+    def _scores(self, terms: np.ndarray, dropped: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        job = self.job
+        updates = job.needs is not None and (job.space.plain or not job.compiled)
+        if updates:
+            scores = (self._compiled if job.compiled else self._on_host)(terms, dropped, wanted)
+        else:
+            scores = np.where(wanted, np.nan, np.inf)
         rows, moves = np.nonzero(np.isnan(scores))
         length = max(1, _MASK_ENTRIES // scores.shape[1])
         for start in range(0, len(rows), length):
             at = rows[start : start + length], moves[start : start + length]
-            masks = self._masks(bases[at[0]], at[1], adding)
-            scores[at] = job.verify(masks) if updates else job.score(masks)
-        job.scored += int(allowed[:, :-1].sum())
+            scores[at] = (job.settle if updates else job.score)(
+                self._after(terms, dropped[at[0]], at[1])
+            )
+        self.seconds += len(rows) * (
+            2e-4 + accurate_seconds(job.problem, int(job.columns(terms).sum())) / 8
+        )
+        job.scored += int(wanted.sum()) - 1
         return scores
 
-    def best(self, bases: np.ndarray, adding: bool) -> tuple[list[Point], np.ndarray]:
-        """Each base's best neighbour, and the bases' own scores."""
-        scores = self.scores(bases, adding)
-        own, scores = scores[:, -1], scores[:, :-1]
-        board, points = self.job.board, []
-        for base, row in zip(bases, scores, strict=True):
-            # Among ties, add the earliest term and drop the latest.
-            tied = np.flatnonzero(row <= tied_with(row.min(initial=np.inf)))
-            if not len(tied):
-                points.append(Point(base, np.inf))
-                continue
-            move = tied[:1] if adding else tied[-1:]
-            points.append(Point(self._masks(base[None], move, adding)[0], float(row[move[0]])))
-        rows, moves = np.unravel_index(_least(scores.ravel(), 2 * board.capacity), scores.shape)
-        masks = np.r_[self._masks(bases[rows], moves, adding), bases, [p.terms for p in points]]
-        found = np.r_[scores[rows, moves], own, [point.score for point in points]]
-        # A point without a valid move repeats its base, whose own score must stand.
-        keep = self.space.allows(masks) & (found < np.inf)
-        board.offer(masks[keep], found[keep])
-        return points, own
+    def _seen(
+        self, terms: np.ndarray, dropped: np.ndarray, scores: np.ndarray, proposal: Proposal
+    ) -> None:
+        rows, moves = np.divmod(
+            _least(scores.ravel(), 2 * self.job.board.capacity), scores.shape[1]
+        )
+        masks = np.vstack([self._after(terms, dropped[rows], moves), terms, proposal.terms])
+        self.offer(masks, np.append(scores[rows, moves], [proposal.own, proposal.score]))
 
-
-def _least(scores: np.ndarray, count: int) -> np.ndarray:
-    """The positions of the `count` least scores, earlier ones first among equals."""
-    if len(scores) <= count:
-        return np.arange(len(scores))
-    near = np.flatnonzero(scores <= np.partition(scores, count)[count])
-    return near[np.argsort(scores[near], kind="stable")[:count]]
-
-
-def best_of(points: list[Point]) -> Point:
-    """The first of the points in the leaderboard's order."""
-    masks, scores = np.array([p.terms for p in points]), np.array([p.score for p in points])
-    return points[ranking(masks, scores)[0]]
+    def took(
+        self, terms: np.ndarray, proposal: Proposal, taken: np.bool_, may_stop: bool = True
+    ) -> np.bool_:
+        if not taken:
+            return taken
+        changed = proposal.terms & ~terms, terms & ~proposal.terms
+        added, dropped = (tuple(np.flatnonzero(mask).tolist()) for mask in changed)
+        self.path.append(Step(added, dropped, float(proposal.score)))
+        if self.visited is not None:
+            if (key := np.packbits(proposal.terms).tobytes()) in self.visited:
+                return np.False_
+            self.visited.add(key)
+        return np.bool_(
+            len(self.path) < self.most_steps and not (may_stop and self.job.clock.expired())
+        )
 
 
 def toggled_scores(
@@ -132,9 +142,14 @@ def toggled_scores(
 
     `include`, `exclude` and `max_size` play no part.
     """
-    one = np.eye(len(terms), dtype=bool)
-    masks = np.where(
-        terms[:, None], terms & ~space.with_dependants(one), space.completed(terms | one)
-    )
+    none, team = np.zeros_like(terms), Team()
     with jax.enable_x64(True):
-        return Job(problem, criterion, space, 1, Team(), Clock(None, Team())).score(masks)
+        job = Job(
+            problem,
+            criterion,
+            space._replace(include=none, exclude=none),
+            1,
+            team,
+            Clock(None, team),
+        )
+        return Neighbours(job).singles(terms, ~none)[:-1]

@@ -25,8 +25,10 @@ class Nested(PureSearch):
 
     name: ClassVar[str] = "nested"
 
-    def _trace(self, moves: Moves) -> Array:
-        terms = _prefixes(moves.space, jnp.arange(min(len(moves.positions), moves.width) + 1))
+    def _choose(self, moves: Moves) -> Array:
+        terms = _prefixes(
+            moves.space, jnp.arange(min(len(moves.space.include), moves.problem.widest) + 1)
+        )
         return terms[jnp.where(moves.space.allows(terms), moves.score(terms), jnp.inf).argmin()]
 
     def _run(self, job: Job) -> Outcome:

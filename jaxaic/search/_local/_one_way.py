@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
 from jax import Array
 
 from jaxaic.problems import Regression
-from jaxaic.search._core import Job, Outcome, Step
+from jaxaic.search._core import Job, Outcome
 from jaxaic.search._local._full_model import full_model, refuse_without_full_model
 from jaxaic.search._local._moves import Moves
-from jaxaic.search._local._neighbours import Neighbours, Point
+from jaxaic.search._local._neighbours import Neighbours
 from jaxaic.search._local._pure import PureSearch
+from jaxaic.search._local._walks import one_way
 
 
 @dataclass(frozen=True)
@@ -22,26 +22,10 @@ class _OneWay(PureSearch):
         if self.patience < 0:
             raise ValueError(f"patience must be 0 or more, not {self.patience}.")
 
-    def _walk(self, job: Job, start: np.ndarray, adding: bool) -> tuple[Step, ...]:
-        neighbours, failures = Neighbours(job), 0
-        path: list[Step] = []
-        here = record = Point(start, np.inf)
+    def _run(self, job: Job) -> Outcome:
         job.scored += 1
-        while True:
-            (following,), (own,) = neighbours.best(here.terms[None], adding)
-            allowed = job.space.allows(here.terms)
-            if allowed and record.score == np.inf:
-                record = Point(here.terms, own)
-            if not following.beats(record):
-                failures += 1
-            elif job.space.allows(following.terms):
-                record, failures = following, 0
-            if following.score == np.inf or failures > self.patience:
-                return tuple(path)
-            path.append(following.step_from(here))
-            here = following
-            if allowed and job.clock.expired():
-                return tuple(path)
+        self._choose(moves := Neighbours(job))
+        return job.outcome(self.name, path=tuple(moves.path))
 
 
 class Forward(_OneWay):
@@ -61,11 +45,8 @@ class Forward(_OneWay):
 
     name: ClassVar[str] = "forward"
 
-    def _trace(self, moves: Moves) -> Array:
-        return moves.walk(moves.space.include, True, self.patience)
-
-    def _run(self, job: Job) -> Outcome:
-        return job.outcome(self.name, path=self._walk(job, job.space.include, True))
+    def _choose(self, moves: Moves) -> Array:
+        return one_way(moves, moves.space.include, True, self.patience)
 
 
 class Backward(_OneWay):
@@ -79,15 +60,14 @@ class Backward(_OneWay):
     """
 
     name: ClassVar[str] = "backward"
+    _from_full_model: ClassVar[bool] = True
 
-    def _trace(self, moves: Moves) -> Array:
-        return moves.walk(full_model(moves.scorer.problem, moves.space), False, self.patience)
+    def _choose(self, moves: Moves) -> Array:
+        return one_way(moves, full_model(moves.problem, moves.space), False, self.patience)
 
     def _run(self, job: Job) -> Outcome:
-        problem, start = job.problem, full_model(job.problem, job.space)
-        size = job.space.columns(start).sum()
+        problem, size = job.problem, job.columns(full_model(job.problem, job.space)).sum()
         saturated = isinstance(problem, Regression) and size + problem.intercept >= problem.n
-        path = () if saturated else self._walk(job, start, False)
-        if not len(job.board.scores):
+        if saturated or not len((outcome := super()._run(job)).scores):
             raise refuse_without_full_model(job, self.name, ~job.space.exclude)
-        return job.outcome(self.name, path=path)
+        return outcome

@@ -2,19 +2,21 @@
 
 import functools
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxaic._devices import on_each_platform
 from jaxaic._scoring import Scorer, check_single, on_device, score_traced, unlabelled
 from jaxaic.criteria import Criterion, as_criterion
 from jaxaic.linalg import is_traced, precise
 from jaxaic.problems import Problem
 from jaxaic.search._core import Search, Space
 from jaxaic.search._local._moves import Moves
+from jaxaic.search._local._traced import TracedMoves
 
 
 class Found(NamedTuple):
@@ -32,8 +34,10 @@ class Found(NamedTuple):
 class PureSearch(Search):
     """A search that is also a pure function, for use under `jit`, `vmap` and `scan`."""
 
+    _from_full_model: ClassVar[bool] = False
+
     @abstractmethod
-    def _trace(self, moves: Moves) -> Array:
+    def _choose(self, moves: Moves) -> Array:
         """The chosen terms."""
 
     def __call__(
@@ -75,7 +79,7 @@ class PureSearch(Search):
     def _find(self, problem: Problem, criterion: Criterion, space: Space) -> Found:
         check_single(problem)
         width = problem.widest
-        if not is_traced(space.max_size):
+        if not (self._from_full_model or is_traced(space.max_size)):
             loose = Space.whole(problem)._replace(max_size=space.max_size)
             width = min(width, loose.most_columns)
         return _find(self, max(1, width), unlabelled(problem), criterion, space)
@@ -84,10 +88,15 @@ class PureSearch(Search):
 @functools.partial(jax.jit, static_argnums=(0, 1))
 @precise
 def _find(search: PureSearch, width: int, *inputs: Any) -> Found:
+    def choose(problem: Problem, criterion: Criterion, space: Space) -> Array:
+        return search._choose(
+            TracedMoves(Scorer.of(criterion, problem, relative=True), space, width)
+        )
+
     problem, criterion, space = on_device(*lax.stop_gradient(inputs))
-    terms = space.include
-    if len(terms):
-        terms = search._trace(Moves(Scorer(criterion, problem, relative=True), space, width))
+    terms = (
+        on_each_platform(choose, problem, criterion, space) if problem.columns else space.include
+    )
     mask = space.columns(terms)
     score = score_traced(inputs[1], inputs[0], mask[None])[0]
     return Found(mask, jnp.where(space.allows(terms), score, jnp.inf))

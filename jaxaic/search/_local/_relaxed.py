@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -15,8 +16,11 @@ from jaxaic._scoring import score_residuals
 from jaxaic.linalg import independent_columns, precise
 from jaxaic.problems import Problem, Regression
 from jaxaic.search._core import Job, Outcome, Search, Space, keys
+from jaxaic.search._local._full_model import full_model
+from jaxaic.search._local._leaps import first_descent, leap
+from jaxaic.search._local._moves import movable
 from jaxaic.search._local._neighbours import Neighbours
-from jaxaic.search._local._stepwise import descend
+from jaxaic.search._local._walks import descend
 
 _MOST_TERMS = 160
 _LARGEST_LOGIT = 12.0
@@ -73,7 +77,7 @@ def _working_terms(neighbours: Neighbours, best: np.ndarray) -> np.ndarray:
         return space.free
     if best.sum() == space.max_size:
         best = space.include
-    scores = neighbours.scores(best[None], adding=True)[0, :-1]
+    scores = neighbours.singles(best, movable(space, best, adding=True))[:-1]
     order = np.argsort(np.where(best, -np.inf, np.where(space.free, scores, np.nan)), kind="stable")
     return space.completed(np.isin(np.arange(len(best)), order[:_MOST_TERMS])) & space.free
 
@@ -88,7 +92,9 @@ def _restricted(problem: Problem, kept: np.ndarray) -> Problem | None:
         random = None if problem.random is None else problem.random[kept]
         fields = {"x": x, "x_tolerance": tolerance, "future": future, "random": random}
         independent = independent_columns(x, tolerance)
-        return dataclasses.replace(problem, independent=independent, spectra=None, **fields)  # type: ignore[arg-type]
+        return dataclasses.replace(
+            problem, independent=independent, spectra=None, aliases=None, **fields
+        )  # type: ignore[arg-type]
     if problem.basis is None:
         return None
     return dataclasses.replace(
@@ -163,27 +169,46 @@ class Relaxed(Search):
             problem, layout = _soft_problem(job, working)
             room = float(job.space.max_size - job.space.include.sum())
             shared = job.criterion, problem, layout, room, self.steps
-            static = self.optimizer or _default_optimizer(), job.single
-            length, found = min(len(logits), for_backend(cpu=4, accelerator=256)), []
+            route, found = job.device, []
+            static = self.optimizer or _default_optimizer(), route.single
+            with route.shaping():
+                length = min(len(logits), for_backend(cpu=4, accelerator=256))
             padded = np.pad(logits, ((0, -len(logits) % length), (0, 0)))
             hands = np.split(padded, len(padded) // length)
-            for first in range(0, len(hands), job.local.size):
+            for first in range(0, len(hands), route.team.size):
                 if first and job.clock.expired():
                     break
-                some = hands[first : first + job.local.size]
-                found += job.run(job.local, _descend_softly, static, shared, some)
+                found += route.run(
+                    _descend_softly, static, shared, hands[first : first + route.team.size]
+                )
             logits = np.concatenate(found)[: len(logits)]
         return _rounded(job.space, working, logits)
 
-    def _improve(self, job: Job, neighbours: Neighbours) -> None:
-        """Go on from what the leaderboard holds."""
-        if job.space.candidates == 1 or job.clock.expired():
+    def _improve(self, moves: Neighbours, seconds: float = math.inf) -> None:
+        """Go on from what the leaderboard holds, for about so much more work."""
+        job, space, limit = moves.job, moves.space, moves.seconds + seconds
+        if space.candidates == 1 or job.clock.expired():
             return
-        best = job.board.masks[0] if len(job.board.masks) else job.space.include
-        descend(neighbours, self._starts(job, _working_terms(neighbours, best)))
+        best = job.board.masks[0] if len(job.board.masks) else space.include
+        working = _working_terms(moves, best)
+        moves.space, moves.visited = space._replace(exclude=~(working | space.include)), set()
+        starts = self._starts(job, working)
+        # Dense and sparse starts alternate, so that a short run has both.
+        places = np.arange(len(starts))
+        for start in starts[np.argsort(np.minimum(places, places[::-1]), kind="stable")]:
+            if moves.seconds > limit or job.clock.expired():
+                break
+            job.scored += 1
+            descend(moves, leap(moves, full_model(job.problem, space._replace(exclude=~start))))
+        moves.space, moves.visited = space, None
+        if (
+            (working != space.free).any()
+            and len(job.board.masks)
+            and (job.board.masks[0] != best).any()
+        ):
+            descend(moves, job.board.masks[0])
 
     def _run(self, job: Job) -> Outcome:
-        neighbours = Neighbours(job)
-        descend(neighbours, job.space.include[None])
-        self._improve(job, neighbours)
+        first_descent(moves := Neighbours(job))
+        self._improve(moves)
         return job.outcome(self.name)

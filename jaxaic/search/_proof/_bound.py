@@ -5,25 +5,19 @@ logarithm is called the level. The criterion's own formula turns a size and a le
 score possible, and bisection turns a score to beat into the highest level for each size.
 """
 
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jaxaic._devices import lightly_optimised
-from jaxaic._scoring import score_source
-from jaxaic.criteria import Criterion
-from jaxaic.linalg import precise
+from jaxaic._scoring import score_values
+from jaxaic.linalg import precise, triangle_of
 from jaxaic.problems import (
     FAMILIES,
     Means,
-    Problem,
     Regression,
     candidate_ridge,
     full_ridge,
+    scaled_ridge,
     whitened,
 )
 from jaxaic.search._core import Job
@@ -42,7 +36,8 @@ _COVERED = {
 }
 # A limit that only an exact fit meets.
 EXACT = -1e30
-_BISECTIONS = 56
+_SECTIONS, _RESOLUTION = 8, 1e-10
+_DETERMINANTS = "log_det", "scaled_log_det"
 
 
 class LeastSquares(NamedTuple):
@@ -74,10 +69,11 @@ def _regression_form(problem: Regression, name: str, ridge: Any) -> LeastSquares
     if name == "log_det":
         return LeastSquares(problem.x, problem.y, problem.x_tolerance, problem.y_tolerance, True)
     if name == "scaled_log_det":
-        root = np.sqrt(problem.p / (problem.n - 1))
-        y = np.vstack([problem.y, root * np.eye(problem.p)])
-        x = np.pad(problem.x, ((0, problem.p), (0, 0)))
-        return LeastSquares(x, y, problem.x_tolerance, problem.y_tolerance, True)
+        # log|I + V/λ| is unchanged by a rotation of the responses into fewer columns.
+        y = triangle_of(problem.y.T).T / np.sqrt(scaled_ridge(problem))
+        x, y = np.pad(problem.x, ((0, y.shape[1]), (0, 0))), np.vstack([y, np.eye(y.shape[1])])
+        tolerance = problem.y_tolerance.max() * np.linalg.norm(y, axis=0)
+        return LeastSquares(x, y, problem.x_tolerance, tolerance, True)
     if name == "whitened_trace":
         y = problem.y @ np.linalg.inv(np.linalg.qr(_residuals(problem, problem.y), mode="r"))
     elif name == "ridge_whitened_trace":
@@ -99,7 +95,7 @@ def _means_form(problem: Means, ridge: Any, columns: np.ndarray) -> LeastSquares
     if ridge is None:
         both = np.linalg.solve(np.linalg.qr(problem.root, mode="r").T, both)
     else:
-        both = whitened(np, problem, float(ridge) / problem.scale**2, both)
+        both = whitened(problem, float(ridge) / problem.scale**2, both)
     both = np.vstack([both, np.eye(1, both.shape[1], len(columns)) / np.sqrt(problem.w)])
     both = np.linalg.qr(both, mode="r")
     x, y = both[:, :-1] / np.linalg.norm(both[:, :-1], axis=0), both[:, -1:]
@@ -110,97 +106,87 @@ def _means_form(problem: Means, ridge: Any, columns: np.ndarray) -> LeastSquares
     return LeastSquares(x, y, tolerance, least * np.linalg.norm(y, axis=0), False)
 
 
-def _least_ridge_log_det(problem: Regression, ridge: Any, trace: Array, size: Array) -> Array:
-    """The least log|I + V/λ| of any candidate with this size and trace.
+def _least_ridge_log_det(
+    problem: Regression, ridge: Any, traces: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    """The least log|I + V/λ| of any candidate with `traces[S, G]` and `sizes[S, 1]`.
 
     V is Y'Y less a positive matrix of rank `size`, and is at least W, which confines each of its
     eigenvalues. The sum of logarithms is least when the largest take all the trace they can.
     """
     e, w = problem.spectra.e, problem.spectra.w
-    rounding = 64 * jnp.finfo(e.dtype).eps * len(e) ** 0.5
-    interlaced = e.at[jnp.arange(len(e)) + size.astype(int)].get(mode="fill", fill_value=0)
-    lowest = jnp.maximum(jnp.sqrt(jnp.maximum(interlaced, w)) - rounding, 0) ** 2
-    room = (jnp.sqrt(e) + rounding) ** 2 - lowest
-    eigenvalues = lowest + jnp.clip(trace - lowest.sum() - (room.cumsum() - room), 0, room)
-    return jnp.log1p(eigenvalues / candidate_ridge(problem, trace, size, ridge)).sum()
-
-
-def _least_score(name: str, shared: Any, size: Array, level: Array) -> Array:
-    criterion, problem, constants = shared
-    values = {
-        name: level if name.endswith("log_det") and name != "ridge_log_det" else jnp.exp(level)
-    }
-    if name == "distance":
-        values[name] = jnp.maximum(values[name] - 1 / problem.w, 0)
-    elif name == "ridge_log_det":
-        ridge, values["trace"] = criterion._ridge_for(problem), values[name]
-        values[name] = _least_ridge_log_det(problem, ridge, values["trace"], size)
-    source = SimpleNamespace(**constants, **values, size=size, dependent=False)
-    return score_source(criterion, problem, source, False)
-
-
-@lightly_optimised
-@precise
-def _constants(names: tuple[str, ...], shared: tuple[Criterion, Problem], mask: Array) -> dict:
-    criterion, problem = shared
-    source = FAMILIES[problem.kind].residuals(problem, criterion._ridge_for(problem), mask, 1)
-    return {name: getattr(source, name) for name in names}
-
-
-@lightly_optimised
-@precise
-def _bisect(name: str, shared: Any, share: tuple[Array, ...]) -> tuple[Array, Array]:
-    """For each size, the level at which the score passes `threshold`, and the score at `low`."""
-    sizes, low, high, threshold = share
-    scores = jax.vmap(lambda size, level: _least_score(name, shared, size, level))
-
-    def halve(ends: tuple[Array, Array], first: Array) -> tuple[tuple[Array, Array], Array]:
-        low, high = ends
-        middle = jnp.where(first, low, (low + high) / 2)
-        found = scores(sizes, middle)
-        within = found <= threshold
-        return (jnp.where(within, middle, low), jnp.where(within, high, middle)), found
-
-    (_, limits), found = lax.scan(halve, (low, high), jnp.arange(_BISECTIONS) == 0)
-    return limits, found[0]
+    rounding = 64 * np.finfo(float).eps * len(e) ** 0.5
+    interlaced = np.append(e, 0).take(np.arange(len(e)) + sizes.astype(int), mode="clip")
+    lowest = np.maximum(np.sqrt(np.maximum(interlaced, w)) - rounding, 0)[:, None] ** 2
+    room = (np.sqrt(e) + rounding) ** 2 - lowest
+    left = (traces - lowest.sum(2))[..., None] - (room.cumsum(2) - room)
+    ridges = candidate_ridge(problem, traces, sizes, ridge)[..., None]
+    return np.log1p((lowest + np.clip(left, 0, room)) / ridges).sum(2)
 
 
 class Bound:
     """A criterion's bound on the columns of a job that are not excluded, in float64 on the host."""
 
+    @precise
     def __init__(self, job: Job, name: str, columns: np.ndarray) -> None:
-        problem, criterion = job.problem, job.criterion
-        self.job, self.name, ridge = job, name, criterion._ridge_for(problem)
+        problem, self.job, self.name = job.problem, job, name
+        self._ridge = ridge = job.criterion._ridge_for(problem)
         if isinstance(problem, Regression):
             form = _regression_form(problem, name, ridge)
             self.form = form._replace(x=form.x[:, columns], x_tolerance=form.x_tolerance[columns])
         else:
             self.form = _means_form(problem, ridge, columns)
-        names = tuple(sorted(FAMILIES[problem.kind].minors.shared_names & (job.needs or set())))
-        constants = {}
-        if names:
-            empty = np.zeros(problem.columns, bool)
-            (constants,) = job.host.run(_constants, (names,), (criterion, problem), [empty])
-        self._shared = job.host.place((criterion, problem, constants))
+        source = FAMILIES[problem.kind].residuals(
+            problem, ridge, np.zeros(problem.columns, bool), 1
+        )
+        self._constants = {name: getattr(source, name) for name in job.scorer.minors.shared}
         self.sizes = np.arange(len(columns) + 1.0)
         # No level is above the null model's, and none that is not an exact fit is far below it.
-        self._highest = (
-            1 + np.log(np.sum(self.form.y**2, axis=0 if self.form.determinant else None)).sum()
-        )
-        self._lowest = self._highest - 160 * (problem.p if self.form.determinant else 1)
+        squares = np.sum(self.form.y**2, axis=0 if self.form.determinant else None)
+        self._highest = 1 + np.log(squares).sum()
+        self._lowest = self._highest - 160 * np.size(squares)
 
-    def _run(self, low: Any, threshold: float) -> tuple[np.ndarray, np.ndarray]:
-        ends = (np.full(len(self.sizes), end, float) for end in (low, self._highest))
-        share = self.sizes, *ends, np.float64(threshold)
-        return self.job.host.run(_bisect, (self.name,), self._shared, [share])[0]
+    @precise
+    def _scores(self, sizes: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """The least scores at `levels[S, G]` for `sizes[S]`."""
+        job, name, problem = self.job, self.name, self.job.problem
+        values = {name: levels if name in _DETERMINANTS else np.exp(levels)}
+        if isinstance(problem, Means):
+            values[name] = np.maximum(values[name] - 1 / problem.w, 0)
+        elif name == "ridge_log_det":
+            values = {
+                "trace": values[name],
+                name: _least_ridge_log_det(problem, self._ridge, values[name], sizes[:, None]),
+            }
+        values = {name: value.ravel() for name, value in values.items()} | {
+            "size": sizes.repeat(levels.shape[1])
+        }
+        scores = score_values(
+            job.criterion, problem, self._constants, values, False, job.scorer.columns
+        )
+        return scores.reshape(levels.shape)
 
     def least_scores(self, levels: np.ndarray) -> np.ndarray:
         """The least score of a candidate of each size whose level is at least that given."""
-        scores = self._run(np.clip(levels, self._lowest, self._highest), 0.0)[1]
+        scores = self._scores(self.sizes, np.clip(levels, self._lowest, self._highest)[:, None])[
+            :, 0
+        ]
         scores = np.where((levels <= self._lowest) & (scores < np.inf), -np.inf, scores)
         return np.where(levels < np.inf, scores, np.inf)
 
-    def limits(self, threshold: float) -> np.ndarray:
-        """For each size, the highest level that can score `threshold`; `-inf` if none is valid."""
-        limits, least = self._run(self._lowest, threshold)
-        return np.where(least == np.inf, -np.inf, np.where(least > threshold, EXACT, limits))
+    def limits(self, thresholds: np.ndarray) -> np.ndarray:
+        """For each size, the highest level that can score its threshold.
+
+        It is `-inf` where no candidate is valid, or the threshold is NaN.
+        """
+        low, step = np.full((len(self.sizes), 1), self._lowest), self._highest - self._lowest
+        least = self._scores(self.sizes, low)[:, 0]
+        while step > _RESOLUTION:
+            step /= _SECTIONS
+            within = (
+                self._scores(self.sizes, low + step * np.arange(1, _SECTIONS))
+                <= thresholds[:, None]
+            )
+            low = low + step * within.sum(1, keepdims=True)
+        limits = np.where(least > thresholds, EXACT, low[:, 0] + 2 * step)
+        return np.where((least == np.inf) | np.isnan(thresholds), -np.inf, limits)

@@ -1,12 +1,12 @@
-"""The open nodes of a branch and bound, and their dealing to devices."""
+"""The open nodes of a branch and bound, wherever they are kept."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from jaxaic._devices import for_backend
-from jaxaic.search._proof._nodes import Nodes, Stack, drop_costs
+from jaxaic.search._proof._lanes import Lanes
+from jaxaic.search._proof._nodes import Batch, Nodes, drop_costs, unslotted
+from jaxaic.search._proof._pools import Pools
 
 
 class Unfitted(NamedTuple):
@@ -19,62 +19,52 @@ class Unfitted(NamedTuple):
 
 
 class Frontier:
-    """Two stacks: nodes with matrices, for the devices, and nodes that the host must fit first."""
+    """Nodes that must be fitted first, nodes for the host to split, and those of the devices."""
 
-    def __init__(self, width: int, dtype: Any) -> None:
-        self.width, self.dtype = width, dtype
+    def __init__(self, width: int, narrowing: bool) -> None:
+        self.width, self.pools = width, Pools(narrowing)
         self.unfitted: list[Unfitted] = []
-        self.fitted: list[tuple[Nodes, np.ndarray]] = []
-        node_bytes = width**2 * np.dtype(dtype).itemsize
-        self.batch = int(np.clip(for_backend(2**18, 2**26) // node_bytes, 2, for_backend(32, 4096)))
-        self.capacity = 16 * self.batch
+        self.lanes: Lanes | None = None
 
     def __len__(self) -> int:
-        return len(self.unfitted) + len(self.fitted)
+        return len(self.unfitted) + len(self.pools) + len(self.lanes or ())
 
-    def deal(self, lanes: int) -> list[Stack]:
-        """Take the top nodes, alternately, so that lanes get work of like depth."""
-        count = min(len(self.fitted), lanes * self.capacity // 2)
-        taken, self.fitted = self.fitted[-count:], self.fitted[:-count]
-        return [self._stack(taken[lane::lanes]) for lane in range(min(lanes, count))]
+    def put(self, batch: Batch, rows: np.ndarray) -> None:
+        """Keep these rows of the batch."""
+        self.pools.put(batch, rows if self.lanes is None else self.lanes.take(batch, rows))
 
-    def _stack(self, hand: list[tuple[Nodes, np.ndarray]]) -> Stack:
-        def stacked(*rows: Any) -> np.ndarray:
-            first = np.asarray(rows[0])
-            stack = np.zeros(
-                (self.capacity, *first.shape), bool if first.dtype == bool else self.dtype
-            )
-            np.stack(rows, out=stack[: len(rows)])
-            return stack
+    def hand_over(self, lanes: Lanes) -> None:
+        """From now on, the lanes get every node that they can take."""
+        batches, self.lanes, self.pools = self.pools.batches(), lanes, Pools(self.pools.narrowing)
+        for batch in batches:
+            self.put(batch, np.arange(len(batch.nodes.level)))
 
-        nodes, matrices = jax.tree.map(stacked, *hand)
-        return Stack(nodes, np.arange(self.capacity, dtype=np.int32), matrices, np.int32(len(hand)))
+    def _fitted(self) -> list[Nodes]:
+        return [batch.nodes for batch in self.pools.batches()] + (
+            self.lanes.nodes() if self.lanes else []
+        )
 
-    def take_back(self, stacks: list[Stack]) -> None:
-        """Put back what the lanes left open, with the deepest nodes of each on top."""
-        returned = []
-        for stack in stacks:
-            fields = (field[: stack.top].copy() for field in stack.nodes)
-            for at, node in enumerate(map(Nodes, *fields)):
-                returned.append((at - stack.top, (node, stack.matrices[stack.slots[at]].copy())))
-        self.fitted += [entry for _, entry in sorted(returned, key=lambda pair: pair[0])]
+    def masks_of(self, nodes: Nodes) -> list[Unfitted]:
+        fixed = unslotted(nodes.base, nodes.columns, nodes.fixed)[:, : self.width]
+        free = unslotted(np.zeros_like(nodes.base), nodes.columns, nodes.free)[:, : self.width]
+        return [
+            Unfitted(*node, False) for node in zip(fixed, free, nodes.level.tolist(), strict=True)
+        ]
 
     def as_masks(self) -> list[Unfitted]:
         """Every open node."""
-        fitted = [Unfitted(n.fixed, n.free, float(n.level), False) for n, _ in self.fitted]
-        return self.unfitted + fitted
+        return self.unfitted + [node for nodes in self._fitted() for node in self.masks_of(nodes)]
 
-    def least_levels(self) -> np.ndarray:
-        """For each number of chosen columns, the least level of any subset that is still open."""
-        least = np.full(self.width + 1, np.inf)
-
-        def lower(fixed: np.ndarray, levels: np.ndarray) -> None:
-            sizes = slice(fixed.sum(), fixed.sum() + len(levels))
-            least[sizes] = np.minimum(least[sizes], levels)
-
-        for fixed, free, level, fresh in self.unfitted:
-            lower(fixed, np.full(free.sum() + fresh, level))
-        for node, _ in self.fitted:
-            costs, shares = (np.sort(part[node.free]) for part in drop_costs(np, node))
-            lower(node.fixed, node.level + np.log1p(np.maximum(costs, shares.cumsum()))[::-1])
+    def least_levels(self, unfitted_sizes: list[slice], count: int) -> np.ndarray:
+        """For each of `count` sizes, the least level of any subset that is still open."""
+        least = np.full(count, np.inf)
+        for node, sizes in zip(self.unfitted, unfitted_sizes, strict=True):
+            least[sizes] = np.minimum(least[sizes], node.level)
+        for nodes in self._fitted():
+            costs, shares = (
+                np.sort(np.where(nodes.free, part, np.inf)) for part in drop_costs(nodes)
+            )
+            levels = nodes.level[:, None] + np.log1p(np.maximum(costs, shares.cumsum(1)))
+            sizes = nodes.size[:, None] - 1 - np.arange(costs.shape[1])
+            np.minimum.at(least, np.maximum(sizes, 0), levels)
         return least

@@ -12,10 +12,23 @@ import pytest
 import jaxaic as ja
 from jaxaic.search._core import _checkpoint
 from jaxaic.search._core._checkpoint import Checkpoint
+from jaxaic.search._exhaustive import _doubling
 from tests.tiers import sampled
 
 EXACT = "exhaustive", "branch_and_bound"
 COLUMNS = {"exhaustive": 20, "branch_and_bound": 32}
+
+
+def take_short_rounds(patch):
+    """Give exhaustive searches many rounds, by either route."""
+    patch.setitem(_doubling._TAIL_TERMS, "cpu", 13)
+    patch.setattr(_doubling, "_BLOCKS_IN_A_CALL", 8)
+    patch.setattr(_doubling, "_BLOCKS_ON_THE_HOST", 8)
+
+
+@pytest.fixture(autouse=True)
+def several_blocks(monkeypatch):
+    take_short_rounds(monkeypatch)
 
 
 def long_problem(search, change=0.0):
@@ -37,13 +50,13 @@ def assert_same(result, unbroken):
 @pytest.mark.parametrize(
     "search", sampled([*EXACT, "forward", "stepwise", "relaxed"], *EXACT, "forward")
 )
-def test_a_time_limit_gives_the_best_so_far(search):
+def test_a_time_limit_gives_the_best_so_far(select, search):
     problem = long_problem(search if search in EXACT else "exhaustive")
-    result = ja.select(problem, "aic", search, time_limit=0)
+    result = select(problem, "aic", search, time_limit=0)
     assert (result.proven, result.stopped) == (False, "time_limit")
     np.testing.assert_allclose(result.scores, ja.criteria.aic(problem, result.masks), rtol=1e-10)
     if search == "branch_and_bound":
-        optimum = ja.select(problem, "aic", search).scores[0]
+        optimum = select(problem, "aic", search).scores[0]
         assert result.scores[0] - result.gap <= optimum < result.scores[0]
         assert np.isfinite(result.gap)
         assert result.scored + result.pruned < 2**32
@@ -75,10 +88,10 @@ KILLED = """
 import os, signal, sys
 import jaxaic as ja
 from jaxaic.search._core import _checkpoint
-from jaxaic.search._exhaustive import _doubling
-from tests.search._core.test_stopping import long_problem
+from tests.search._core.test_stopping import long_problem, pytest, take_short_rounds
 
-_doubling._TAIL_TERMS["cpu"], _checkpoint._SECONDS_BETWEEN_SAVES = 7, 0
+take_short_rounds(pytest.MonkeyPatch())
+_checkpoint._SECONDS_BETWEEN_SAVES = 0
 replace, saves = os.replace, []
 
 def die_during_the_third_save(source, target):
@@ -106,10 +119,10 @@ def test_a_killed_search_goes_on_to_the_same_result(search, tmp_path):
 
 
 @pytest.mark.parametrize("search", sampled(EXACT, "exhaustive"))
-def test_one_round_at_a_time_finishes(search, tmp_path):
+def test_one_round_at_a_time_finishes(select, search, tmp_path):
     problem, options = long_problem(search), {"time_limit": 0, "checkpoint": tmp_path / "state"}
-    results = (ja.select(problem, "aic", search, **options) for _ in range(500))
-    assert_same(next(r for r in results if r.proven), ja.select(problem, "aic", search))
+    results = (select(problem, "aic", search, **options) for _ in range(500))
+    assert_same(next(r for r in results if r.proven), select(problem, "aic", search))
     assert os.listdir(tmp_path) == ["state"]
 
 

@@ -1,0 +1,31 @@
+"""Shaping a program for the platform that it will run on, whatever this machine has."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+from jax import lax
+
+T = TypeVar("T")
+
+# `with shaped_for("cpu"):` is part of the key of every trace that JAX caches.
+shaped_for = jax.make_user_context(None)
+
+
+def for_backend(cpu: T, accelerator: T) -> T:
+    """A size or a method: a CPU wants its work in cache, and an accelerator all lanes full."""
+    return cpu if (shaped_for.value or jax.default_backend()) == "cpu" else accelerator
+
+
+def on_each_platform(function: Callable[..., T], *arguments: Any) -> T:
+    """Trace `function` for a CPU and for an accelerator, unless it is known which will run it."""
+    if shaped_for.value is not None:
+        return function(*arguments)
+
+    def shaped(platform: str, *arguments: Any) -> T:
+        with shaped_for(platform):
+            return function(*arguments)
+
+    cpu, other = (functools.partial(shaped, platform) for platform in ("cpu", "accelerator"))
+    return lax.platform_dependent(*arguments, cpu=cpu, default=other)

@@ -1,0 +1,77 @@
+"""The accurate route: each candidate from its own residuals."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxaic._devices import for_backend
+from jaxaic._scoring._evaluation import score_source, score_values
+from jaxaic._scoring._formula import Formula
+from jaxaic._scoring._reads import statistics_read
+from jaxaic.linalg import Array, each, on_host, precise
+from jaxaic.problems import FAMILIES, Problem, Regression
+
+
+def _entries(problem: Problem, width: int) -> int:
+    if isinstance(problem, Regression):
+        return len(problem.x) * (width + problem.p)
+    return problem.p * (len(problem.root) + (0 if problem.basis is None else width))
+
+
+def accurate_chunk(problem: Problem, width: int) -> int:
+    """How many candidates' residuals to hold at once."""
+    most = for_backend(2**16, 2**25) // _entries(problem, width)
+    return max(1, min(for_backend(cpu=16, accelerator=1024), most))
+
+
+def accurate_seconds(problem: Problem, width: int) -> float:
+    """A rough cost of one candidate's arithmetic on one core."""
+    rows, p = (problem.y if isinstance(problem, Regression) else problem.root).shape
+    return 5e-6 + 1e-9 * rows * (width + p) * (width + min(p, rows))
+
+
+def score_residuals(
+    criterion: Formula,
+    problem: Problem,
+    relative: bool,
+    mask: Array,
+    width: int,
+    steps: Array | None = None,
+) -> Array:
+    """One boolean or soft mask's score. It is differentiable."""
+    ridge = criterion._ridge_for(problem)
+    source = FAMILIES[problem.kind].residuals(problem, ridge, mask, width, steps)
+    return score_source(criterion, problem, source, relative)
+
+
+def longest(masks: Array) -> Array | None:
+    """The `steps` of `score_residuals` for a chunk of masks."""
+    return masks.sum(1).max() if masks.dtype == bool else None
+
+
+def host_scores(criterion: Formula, problem: Problem) -> Callable[[np.ndarray, bool], np.ndarray]:
+    """A function of boolean masks and `relative`. It fits the full model only once."""
+    ridge, family = criterion._ridge_for(problem), FAMILIES[problem.kind]
+    names = {"size", "dependent"} | statistics_read(criterion, problem) - {"columns"}
+    memo: dict = {}
+
+    def one(mask: np.ndarray, relative: bool) -> Array:
+        source = family.residuals(problem, ridge, mask, int(mask.sum()), None, memo)
+        if criterion._takes_numpy(problem.kind):
+            return score_source(criterion, problem, source, relative)
+        values = {name: np.asarray(getattr(source, name))[None] for name in names}
+        return score_values(criterion, problem, {}, values, relative, problem.columns)[0]
+
+    return precise(lambda masks, relative: np.array([one(mask, relative) for mask in masks], float))
+
+
+def score_chunk(
+    criterion: Formula, problem: Problem, relative: bool, width: int, masks: Array
+) -> Array:
+    """The scores of a few masks of up to `width` columns."""
+    if on_host(problem, masks):
+        return host_scores(criterion, problem)(masks, relative)
+    steps = longest(masks)
+    return each(
+        lambda mask: score_residuals(criterion, problem, relative, mask, width, steps), masks
+    )

@@ -1,0 +1,103 @@
+"""The few operations that NumPy and JAX spell differently, so that one text serves both."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+T = TypeVar("T")
+Array = Any  # of either library
+
+
+def on_host(*trees: Any) -> bool:
+    """Whether none of the arrays is JAX's."""
+    return not any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees))
+
+
+def namespace(*trees: Any) -> Any:
+    """`numpy`, or `jax.numpy` if any of the arrays is JAX's."""
+    return np if on_host(*trees) else jnp
+
+
+def barrier(tree: T) -> T:
+    """Have XLA store these arrays, where it would compute them again for each entry read."""
+    return tree if on_host(tree) else lax.optimization_barrier(tree)
+
+
+def constant(tree: T) -> T:
+    """The arrays, with no derivative."""
+    return tree if on_host(tree) else lax.stop_gradient(tree)
+
+
+def take(array: Array, indices: Array | slice) -> Array:
+    """The rows at indices that are known to be in range, or in a slice."""
+    if isinstance(indices, slice):
+        return array[indices]
+    if isinstance(array, np.ndarray) and not isinstance(indices, jax.Array):
+        return array.take(indices, axis=0)
+    return jnp.asarray(array).at[indices].get(mode="promise_in_bounds")
+
+
+def padded(array: Array, *lengths: int, value: Any = 0) -> Array:
+    """The array, with its first axes filled up to these lengths."""
+    if array.shape[: len(lengths)] == lengths:
+        return array
+    ends = [(0, length - held) for length, held in zip(lengths, array.shape, strict=False)]
+    ends += [(0, 0)] * (array.ndim - len(lengths))
+    return namespace(array).pad(array, ends, constant_values=value)
+
+
+def each(function: Callable[..., T], *stacks: Array) -> T:
+    """`function` of each row of the stacks, with its results stacked."""
+    if not on_host(stacks):
+        return jax.vmap(function)(*stacks)
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *map(function, *stacks))
+
+
+def repeat(goes_on: Callable[[T], Any], step: Callable[[T], T], state: T) -> T:
+    """Apply `step` for as long as `goes_on` holds."""
+    if not on_host(state):
+        return lax.while_loop(goes_on, step, state)
+    while goes_on(state):
+        state = step(state)
+    return state
+
+
+def fold(step: Callable[[Any, T], T], count: Any, state: T) -> T:
+    """Apply `step(index, state)` for index 0, 1, ... `count` - 1."""
+    if on_host(count, state):
+        return functools.reduce(lambda state, index: step(index, state), range(count), state)
+    return lax.fori_loop(0, count, step, state)
+
+
+def shared_property(compute: Callable[[Any], T]) -> T:
+    """A cached property whose value is kept in `self.memo`, which several objects may share."""
+
+    def get(self: Any) -> T:
+        if compute.__name__ not in self.memo:
+            self.memo[compute.__name__] = compute(self)
+        return self.memo[compute.__name__]
+
+    return property(get, doc=compute.__doc__)  # type: ignore[return-value]
+
+
+def summed_at(length: int, indices: Array, values: Array) -> Array:
+    """For each index below `length`, the sum of the values that have it."""
+    if on_host(indices, values):
+        return np.bincount(indices.ravel(), values.ravel(), length)
+    return jnp.zeros(length, values.dtype).at[indices].add(values)
+
+
+def scan(step: Callable[[T, Any], tuple[T, Array]], state: T, items: Array) -> Array:
+    """What `step(state, item)` gives beside the next state, stacked."""
+    if not on_host(state, items):
+        return lax.scan(step, state, items)[1]
+    results = []
+    for item in items:
+        state, result = step(state, item)
+        results.append(result)
+    return np.stack(results)

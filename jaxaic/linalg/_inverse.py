@@ -1,0 +1,149 @@
+"""Inverses and Cholesky factors of single matrices, which `vmap` makes into one stack.
+
+Batched LAPACK is avoided on a CPU: in jax 0.10, two such calls in flight can take all of the thread
+pool and wait for each other. Kernels are jitted so that JAX traces, batches and differentiates
+each one once for all callers.
+"""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_batching import custom_vmap
+
+from jaxaic.linalg._arrays import Array, on_host
+from jaxaic.linalg._tracing import one_by_one, precise
+
+_LARGEST_SWEPT = 32
+
+
+def _moved_up(array: Array, places: int, axes: int = 1) -> Array:
+    """`array` moved towards the start of its first `axes`, with zeros coming in behind."""
+    moves = [(-places, places, 0)] * axes + [(0, 0, 0)] * (array.ndim - axes)
+    return lax.pad(array, jnp.zeros((), array.dtype), moves)
+
+
+def _swept(count: int, matrices: Array, _: None = None) -> tuple[Array, Array]:
+    """Sweep the first `count` pivots in one pass over the matrices, and give those too.
+
+    Swept rows and columns move to the end, so sweeping all of them restores the order.
+    """
+    rows, rest, found = matrices[:count], _moved_up(matrices, count, axes=2), []
+    for later in reversed(range(count)):
+        pivot = rows[0, 0]
+        column = jnp.pad(rows[0, 1:], ((0, 1), (0, 0)), constant_values=-1)
+        # Without the barrier, XLA would divide again for every entry.
+        column, scaled = lax.optimization_barrier((column, column / pivot))
+        if later:
+            rows = _moved_up(rows, 1, axes=2)[:later] - column[:later, None] * scaled
+            column, scaled = lax.optimization_barrier(
+                (_moved_up(column, later), _moved_up(scaled, later))
+            )
+        rest -= column[:, None] * scaled
+        found.append(pivot)
+    return rest, jnp.stack(found)
+
+
+@jax.jit
+def sweep(matrices: Array) -> tuple[Array, Array]:
+    """The pivots `[w, B]` and inverses `[w, w, B]` of positive definite matrices."""
+    width, _, stack = matrices.shape
+    # A large stack waits on memory, so fewer passes repay the longer compilation.
+    count = min(2, width) if matrices.size > 2**14 else 1
+    step = functools.partial(_swept, count)
+    # Two passes a turn alternate between two buffers, which saves a copy.
+    negated, found = lax.scan(step, matrices, length=width // count, unroll=2)
+    found = found.reshape(width - width % count, stack)
+    if width % count:
+        negated, last = _swept(1, negated)
+        found = jnp.concatenate([found, last])
+    return found, -negated
+
+
+def _by_lu(matrix: Array) -> tuple[Array, Array]:
+    factors = jax.scipy.linalg.lu_factor(matrix)
+    identity = jnp.eye(len(matrix), dtype=matrix.dtype)
+    log_det = jnp.log(jnp.abs(jnp.diag(factors[0]))).sum()
+    return log_det, jax.scipy.linalg.lu_solve(factors, identity)
+
+
+@custom_vmap
+@precise
+def _by_sweeps(matrices: Array) -> tuple[Array, Array]:
+    found, inverses = sweep(matrices)
+    return jnp.log(found).sum(0), inverses
+
+
+@_by_sweeps.def_vmap
+def _join_stacks(size: int, _: list[bool], matrices: Array) -> tuple[tuple, tuple]:
+    width = matrices.shape[1]
+    logs, inverses = _by_sweeps(jnp.moveaxis(matrices, 0, 2).reshape(width, width, -1))
+    inverses = jnp.moveaxis(inverses.reshape(width, width, size, -1), 2, 0)
+    return (logs.reshape(size, -1), inverses), (True, True)
+
+
+@functools.partial(jax.jit, static_argnums=1)
+def _invert(matrix: Array, definite: bool = True) -> tuple[Array, Array]:
+    if definite and len(matrix) <= _LARGEST_SWEPT:
+        log_det, inverse = _by_sweeps(matrix[..., None])
+        return log_det[0], inverse[..., 0]
+    return one_by_one(_by_lu)(matrix)
+
+
+_differentiable = jax.custom_jvp(_invert, nondiff_argnums=(1,))
+
+
+@_differentiable.defjvp
+@precise
+def _invert_jvp(definite: bool, primals: tuple[Array], tangents: tuple[Array]) -> tuple:
+    log_det, inverse = _differentiable(primals[0], definite)
+    (tangent,) = tangents
+    return (log_det, inverse), (jnp.sum(inverse.T * tangent), -inverse @ tangent @ inverse)
+
+
+def invert(matrix: Array, definite: bool = True) -> tuple[Array, Array]:
+    """The log determinant and the inverse of one matrix; NaN or infinite if it is singular.
+
+    `definite` promises a symmetric positive definite matrix, which needs no row exchanges.
+    """
+    if not on_host(matrix):
+        return _differentiable(matrix, definite)
+    log_det = np.linalg.slogdet(matrix)[1]
+    return log_det, np.linalg.inv(matrix) if np.isfinite(log_det) else np.nan * matrix
+
+
+class Inverted:
+    """`invert`, which on the host is put off until its inverse is wanted."""
+
+    def __init__(self, matrix: Array, definite: bool = True) -> None:
+        self._matrix = matrix
+        if on_host(matrix):
+            self.log_det = np.linalg.slogdet(matrix)[1]
+        else:
+            self.log_det, self.inverse = invert(matrix, definite)
+
+    @functools.cached_property
+    def inverse(self) -> Array:
+        return invert(self._matrix)[1]
+
+
+def cholesky(matrix: Array) -> tuple[Array, Array]:
+    """The lower Cholesky factor and its inverse, NaN unless the matrix is positive definite."""
+    if on_host(matrix):
+        try:
+            factor = np.linalg.cholesky(matrix)
+            return factor, np.linalg.inv(factor.T).T
+        except np.linalg.LinAlgError:
+            return np.nan * matrix, np.nan * matrix
+    width = len(matrix)
+
+    def step(both: Array, slot: Array) -> tuple[Array, Array]:
+        row = both[slot] * lax.rsqrt(both[slot, slot])
+        return both - jnp.outer(row[:width], row), row
+
+    # Eliminating [matrix | I] leaves the factor's transpose on the left and its inverse beside it.
+    both = jnp.concatenate([matrix, jnp.eye(width, dtype=matrix.dtype)], axis=1)
+    rows = lax.scan(step, both, jnp.arange(width))[1]
+    return jnp.tril(rows[:, :width].T), rows[:, width:]

@@ -1,0 +1,96 @@
+"""Quantities of a subset that are read off Gram matrices, and what rounding can do to them.
+
+Elimination is exact for a matrix within δ of the given one, and log determinants and traces are
+monotone in the matrix. So however errors compound over the pivots, a result is out by no more
+than it moves when δ is added to the diagonal. A "shake" makes that move, in the direction in which
+the matrices' effects add.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxaic.linalg._arrays import Array, namespace
+from jaxaic.linalg._gram import Gram
+from jaxaic.linalg._inverse import cholesky
+from jaxaic.linalg._subsets import Subsets
+
+
+def lowered(a: Gram, shake: Array | None) -> Gram:
+    """A shaken matrix of unit columns. Dependent ones are left with a negative pivot."""
+    return a.lifted(None if shake is None else -shake)
+
+
+def raised(h: Gram, shake: Array | None) -> Gram:
+    """A shaken matrix of inner products."""
+    return h.lifted(None if shake is None else shake * h.diagonal)
+
+
+def remainder_lift(diagonal: Array, shake: Array | None) -> Array | None:
+    """The shake for what is left of unit columns, which keeps the rounding of the whole ones."""
+    return None if shake is None else shake * namespace(diagonal).sqrt(abs(diagonal))
+
+
+def rest_of(total: Array, part: Array, shake: Array | None) -> Array:
+    """`total - part`; when shaken, NaN unless something is left."""
+    if shake is None:
+        return total - part
+    rest = total * (1 - shake) - part
+    return namespace(rest).where(rest > 0, rest, np.nan)
+
+
+class Minors(NamedTuple):
+    """Named quantities on a subset, where A is a Gram matrix of unit columns.
+
+    Attributes:
+        a: A, or None where no quantity needs it.
+        ratios: From each `(level, C)`, the quantity level + log|C| - log|A|.
+        rests: From each `(total, H)`, the quantity total - tr(A⁻¹H).
+        sums: From each vector, its sum.
+    """
+
+    a: Any
+    ratios: dict[str, tuple[Array, Gram]]
+    rests: dict[str, tuple[Array, Gram]]
+    sums: dict[str, Array]
+
+    def __call__(self, subsets: Subsets, shake: Array | None) -> dict[str, Array]:
+        found = {name: subsets.total(values) for name, values in self.sums.items()}
+        if self.a is None:
+            return found
+        a = lowered(self.a, shake)
+        for name, (level, c) in self.ratios.items():
+            found[name] = level + subsets.log_ratio(c.lifted(remainder_lift(c.diagonal, shake)), a)
+        for name, (total, h) in self.rests.items():
+            found[name] = rest_of(total, subsets.trace(a, raised(h, shake)), shake)
+        return found
+
+    def magnification(self, columns: int, rest_weight: float) -> float:
+        """On the host: the most that any subset's ratios, and logs of rests, move for each δ.
+
+        Inverses only grow as columns come, and rests only shrink, so the whole set bounds them all.
+        """
+        if self.a is None:
+            return 0.0
+        inverse = inverse_of(self.a, columns)
+        own = worst = np.trace(inverse)
+        for level, c in self.ratios.values():
+            worst = (
+                worst
+                + np.diag(inverse_of(c, columns)) @ np.sqrt(c.diagonal[: len(inverse)])
+                + 0 * level
+            )
+        for total, h in self.rests.values():
+            least = (
+                np.nan if h.table is None else total - np.vdot(inverse, h.table[:columns, :columns])
+            )
+            worst = worst + rest_weight * (2 * own + 1) * total / np.maximum(least, 0)
+        return float(worst)
+
+
+def inverse_of(gram: Gram, columns: int) -> np.ndarray:
+    """On the host. NaN for a matrix that is singular, or too large to have a table."""
+    if gram.table is None:
+        return np.full((1, 1), np.nan)
+    root = cholesky(gram.table[:columns, :columns])[1]
+    return root.T @ root

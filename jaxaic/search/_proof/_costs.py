@@ -1,0 +1,21 @@
+"""What the work of a proof costs, in rough seconds on two ordinary cores. Nothing is timed."""
+
+from typing import Any, NamedTuple
+
+FIT_SECONDS = 4e-4
+COMPILING_SECONDS = 1.5
+
+
+class Costs(NamedTuple):
+    """For one node of some width. With one response it has one matrix, and otherwise two."""
+
+    one_response: bool
+
+    def on_host(self, width: Any) -> Any:
+        return 1e-7 * width + (4e-9 if self.one_response else 8e-9) * width**2
+
+    def compiled(self, width: Any) -> Any:
+        return 2e-8 * width + (6e-10 if self.one_response else 1.2e-9) * width**2
+
+    def of_host_batch(self, count: int, width: int) -> float:
+        return 6e-4 + count * self.on_host(width)

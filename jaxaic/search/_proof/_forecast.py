@@ -1,0 +1,73 @@
+"""Estimating the size of the whole tree from a random sample of each level (after Knuth 1975)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxaic.search._proof._costs import FIT_SECONDS, Costs
+from jaxaic.search._proof._nodes import Batch, joined, resized, rows_of
+from jaxaic.search._proof._pools import expand, width_for
+from jaxaic.search._proof._proof import Proof
+
+_UNFITTED_SAMPLE = 8
+
+
+class Forecast(NamedTuple):
+    """A whole proof under the present limits.
+
+    Attributes:
+        fits: How many nodes must be fitted afresh.
+        nodes: How many are split at each width.
+        example: A batch of one of those, if there are any.
+    """
+
+    fits: float
+    nodes: np.ndarray
+    example: Batch | None
+
+    def seconds(self, costs: Costs, width: int = 0) -> float:
+        """Its cost if the devices take the nodes of up to this width."""
+        widths = np.arange(len(self.nodes))
+        each = np.where(widths <= width, costs.compiled(width), costs.on_host(widths))
+        return self.fits * FIT_SECONDS + self.nodes @ each
+
+
+def _thinned(
+    rng: np.random.Generator, weights: np.ndarray, promise: np.ndarray, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """About `most` positions, drawn by weight and promise, with weights that keep sums fair."""
+    if len(weights) <= most:
+        return np.arange(len(weights)), weights
+    chances = weights * promise
+    chances = np.minimum(1, chances * most / chances.sum())
+    kept = np.flatnonzero(np.diff(np.floor(np.r_[0, chances.cumsum()] + rng.random())))
+    return kept, weights[kept] / chances[kept]
+
+
+def forecast(proof: Proof, sample: int) -> Forecast:
+    """The same seed is used every time, so the plan of a search is reproducible."""
+    rng, fits, roots = np.random.default_rng(0), 0.0, []
+    level, weights = [proof.root], np.ones(1)
+    while level:
+        fits += weights.sum()
+        fitted = list(zip(map(proof.fit, level), weights, strict=True))
+        roots += [(one.node, weight) for one, weight in fitted if one.node is not None]
+        children = [(child, weight) for one, weight in fitted for child in one.children]
+        weights = np.array([weight for _, weight in children])
+        kept, weights = _thinned(rng, weights, np.ones(len(weights)), _UNFITTED_SAMPLE)
+        level = [children[at][0] for at in kept]
+    nodes, narrowing = np.zeros(proof.width + 1), proof.frontier.pools.narrowing
+    if not roots:
+        return Forecast(fits, nodes, None)
+    batch, weights = joined(*(root for root, _ in roots)), np.array([weight for _, weight in roots])
+    while len(weights):
+        # A node with more free columns has far more beneath it.
+        free = batch.nodes.free.sum(1)
+        kept, weights = _thinned(rng, weights, 1.2 ** (free - free.max()), sample)
+        widths = width_for(free[kept]) if narrowing else np.full(len(kept), proof.width)
+        nodes += np.bincount(widths, weights, len(nodes))
+        batch = resized(rows_of(batch, kept), widths.max())
+        kinds = expand(proof.bound.form.determinant, batch, proof.rules)[0]
+        batch = joined(*(rows_of(*kind) for kind in kinds))
+        weights = np.concatenate([weights[rows] for _, rows in kinds])
+    return Forecast(fits, nodes, roots[0][0])

@@ -1,0 +1,98 @@
+"""Open nodes on the host, each kept in the narrowest matrices that hold its free columns."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxaic.search._proof._nodes import Batch, Nodes, Rules, joined, resized, rows_of, split
+
+WIDTH_STEP = 8
+_BATCH_ENTRIES = 2**18
+
+
+class Finalists(NamedTuple):
+    """Unions that are within their limits."""
+
+    base: Any
+    columns: Any
+    slots: Any
+    level: Any
+
+    @staticmethod
+    def of(nodes: Nodes) -> "Finalists":
+        return Finalists(nodes.base, nodes.columns, nodes.fixed | nodes.free, nodes.level)
+
+
+def width_for(free: Any) -> Any:
+    return np.maximum(WIDTH_STEP, free + -free % WIDTH_STEP)
+
+
+class Pile:
+    """Batches of nodes of one width. The last in are the first out."""
+
+    def __init__(self) -> None:
+        self.batches: list[Batch] = []
+        self.count = 0
+
+    def put(self, batch: Batch) -> None:
+        self.batches.append(batch)
+        self.count += len(batch.nodes.level)
+
+    def pop(self, most: int) -> Batch:
+        taken = []
+        while self.batches and most:
+            batch = self.batches.pop()
+            if (extra := len(batch.nodes.level) - most) > 0:
+                self.batches.append(rows_of(batch, slice(extra)))
+                batch = rows_of(batch, slice(extra, None))
+            taken.append(batch)
+            most, self.count = most - len(batch.nodes.level), self.count - len(batch.nodes.level)
+        return joined(*taken)
+
+
+class Pools:
+    """A pile for each width. Unless they are `narrowing`, nodes keep the width that they have."""
+
+    def __init__(self, narrowing: bool) -> None:
+        self.narrowing = narrowing
+        self.piles: defaultdict[int, Pile] = defaultdict(Pile)
+
+    def __len__(self) -> int:
+        return sum(pile.count for pile in self.piles.values())
+
+    def batches(self) -> list[Batch]:
+        return [batch for pile in self.piles.values() for batch in pile.batches]
+
+    def put(self, batch: Batch, rows: np.ndarray) -> None:
+        """Keep these rows of the batch."""
+        free = batch.nodes.free
+        widths = (
+            width_for(free[rows].sum(1)) if self.narrowing else np.full(len(rows), free.shape[1])
+        )
+        for width in set(widths.tolist()):
+            self.piles[width].put(resized(rows_of(batch, rows[widths == width]), width))
+
+    def pop(self) -> Batch:
+        """A full batch of the deepest nodes, which bounds memory; failing that, the shallowest."""
+        sizes = {
+            width: max(8, _BATCH_ENTRIES // width**2)
+            for width, pile in self.piles.items()
+            if pile.count
+        }
+        width = min((w for w in sizes if self.piles[w].count >= sizes[w]), default=max(sizes))
+        return self.piles[width].pop(min(sizes[width], 1024))
+
+
+def expand(
+    determinant: bool, batch: Batch, rules: Rules
+) -> tuple[list[tuple[Batch, np.ndarray]], Finalists, int]:
+    """Both kinds of children with their hopeful rows, the finalists, and the count scored."""
+    count = len(batch.nodes.level)
+    with np.errstate(all="ignore"):
+        children, fits, hopeful, whole, final = split(determinant, batch, rules)
+    halves = (slice(count), fits), (slice(count, None), batch.fits)
+    kinds = [
+        (Batch(rows_of(children, half), own), np.flatnonzero(hopeful[half])) for half, own in halves
+    ]
+    return kinds, Finalists.of(rows_of(children, np.flatnonzero(final))), int(whole.sum())
