@@ -8,41 +8,51 @@ import numpy as np
 
 import jaxaic as ja
 from jaxaic.studies._peers import Method, by_criterion, chosen, peers
-from jaxaic.studies._sparse_designs import NULL, SPARSE, common_factors, normal
+from jaxaic.studies._sparse_designs import NULL, SPARSE, Sparse, common_factors, normal
 from jaxaic.studies._tables import markdown, read_numbers
 
 _FLIPPED = functools.partial(ja.criteria.calibrated, flips=True)
 _FILES = {"nutrimouse": ("nutrimouse_genes", "nutrimouse_lipids"), "mice": ("mice_x", "mice_y")}
 _FOLDS = 10
 # Rates near 5 percent take more replicates to measure.
-_NULL_MULTIPLE = 5
+_NULL_MULTIPLE = 4
+_SLOWER_SHARE = 0.4
+
+
+def _standard_error(values: np.ndarray) -> np.ndarray:
+    return values.std(-1, ddof=1) / values.shape[-1] ** 0.5
 
 
 def _estimate(values: np.ndarray, digits: int = 0) -> str:
-    """The mean and its standard error."""
-    error = values.std(ddof=1) / len(values) ** 0.5
-    return f"{values.mean():.{digits}f} ± {error:.{digits}f}"
+    return f"{values.mean():.{digits}f} ± {_standard_error(values):.{digits}f}"
+
+
+def _tallies(design: Sparse, method: Method, replicates: int, seed: list[int]) -> np.ndarray:
+    """For each replicate: 100 for the true model, the true terms found, and the false ones."""
+    rng, tallies = np.random.default_rng(seed), []
+    for _ in range(replicates):
+        x, y, true = design.draw(rng)
+        mask = method(x, y).any(axis=1)
+        tallies.append([100 * np.array_equal(mask, true), mask[true].sum(), mask[~true].sum()])
+    return np.transpose(tallies)
 
 
 def _recovery(others: dict[str, Method], replicates: int, seed: int) -> Iterator[str]:
-    ours = {"calibrated": by_criterion("calibrated"), "with flips": by_criterion(_FLIPPED)}
+    slower = {"with flips": by_criterion(_FLIPPED), **others}
+    fewer = max(2, round(_SLOWER_SHARE * replicates))
     exact, counts, worst = [], [], np.zeros(2)
     for at, design in enumerate(SPARSE):
-        rng = np.random.default_rng([seed, 0, at])
-        methods = [by_criterion(design.closed_form), *others.values(), *ours.values()]
-        found, false = np.zeros((2, len(methods), replicates))
-        for replicate in range(replicates):
-            x, y, true = design.draw(rng)
-            masks = np.array([method(x, y).any(axis=1) for method in methods])
-            found[:, replicate], false[:, replicate] = masks[:, true].sum(1), masks[:, ~true].sum(1)
+        runs = [(by_criterion(name), replicates) for name in (design.closed_form, "calibrated")]
+        runs += [(method, fewer) for method in slower.values()]
+        tallies = [_tallies(design, *run, [seed, 0, at]) for run in runs]
         setting = [", ".join(map(str, design.shape)), design.label]
-        first, *rest = map(_estimate, 100 * ((found == true.sum()) & (false == 0)))
+        first, *rest = (_estimate(tally[0]) for tally in tallies)
         exact.append([*setting, f"{first} ({design.closed_form})", *rest])
-        pairs = zip(found.mean(1), false.mean(1), strict=True)
-        counts.append([*setting, *(f"{real:.1f} + {other:.2f}" for real, other in pairs)])
-        worst = np.maximum(worst, np.std([found, false], 2, ddof=1).max(1) / replicates**0.5)
-    header = ["n, K, p", "design", "closed form", *others, *ours]
-    yield markdown(f"Percent choosing the true model in {replicates:,} replicates.", header, exact)
+        counts.append([*setting, *("{:.1f} + {:.2f}".format(*one[1:].mean(1)) for one in tallies)])
+        worst = np.max([worst, *(_standard_error(tally[1:]) for tally in tallies)], axis=0)
+    header = ["n, K, p", "design", "closed form", "calibrated", *slower]
+    title = f"Percent choosing the true model in {replicates:,} replicates"
+    yield markdown(f"{title}, or the first {fewer:,} for {', '.join(slower)}.", header, exact)
     title = "Mean true + false terms chosen; standard errors up to {:.2f} and {:.2f}."
     yield markdown(title.format(*worst), header, counts)
 
