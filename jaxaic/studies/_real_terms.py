@@ -13,7 +13,7 @@ from jaxaic.studies._tables import markdown, read_numbers
 
 _FLIPPED = functools.partial(ja.criteria.calibrated, flips=True)
 _FILES = {"nutrimouse": ("nutrimouse_genes", "nutrimouse_lipids"), "mice": ("mice_x", "mice_y")}
-_FOLDS = 10
+_FOLDS, _FEW_RESPONSES = 10, 5
 # Rates near 5 percent take more replicates to measure.
 _NULL_MULTIPLE = 4
 _SLOWER_SHARE = 0.4
@@ -55,6 +55,18 @@ def _recovery(others: dict[str, Method], replicates: int, seed: int) -> Iterator
     yield markdown(f"{title}, or the first {fewer:,} for {', '.join(slower)}.", header, exact)
     title = "Mean true + false terms chosen; standard errors up to {:.2f} and {:.2f}."
     yield markdown(title.format(*worst), header, counts)
+
+
+def _default_search(replicates: int, seed: int) -> str:
+    """With few responses, no one term may be worth its cost until others are in the model."""
+    cells, method = [], by_criterion("calibrated", "auto")
+    for at, design in enumerate(SPARSE):
+        if design.b and design.shape[2] <= _FEW_RESPONSES:
+            exact, found, false = _tallies(design, method, replicates, [seed, 0, at])
+            estimates = _estimate(exact), _estimate(found, 1), _estimate(false, 2)
+            cells.append([", ".join(map(str, design.shape)), design.label, *estimates])
+    header = ["n, K, p", "design", "percent true model", "true terms", "false terms"]
+    return markdown("calibrated with the default search, on the same data.", header, cells)
 
 
 def _false_alarms(replicates: int, seed: int) -> str:
@@ -134,6 +146,7 @@ def real_terms(data: str = "", replicates: int = 100, seed: int = 0) -> Iterator
     others, messages = peers()
     yield from messages
     yield from _recovery(others, replicates, seed)
+    yield _default_search(replicates, seed)
     yield _false_alarms(_NULL_MULTIPLE * replicates, seed)
     yield _two_samples(replicates, seed)
     yield _held_out(tables, others, seed) if data else "Skipped held-out errors: no --data given."
