@@ -11,11 +11,12 @@ from jax import Array
 
 from jaxaic._devices import Team, shaped_for
 from jaxaic._results import Result, Stability
+from jaxaic._selection._advice import automatic_criterion
 from jaxaic._selection._resampling import Rows, picked, read_rows, resample_sizes
 from jaxaic._selection._select import select
-from jaxaic.criteria import recalibration
-from jaxaic.problems import Problem
-from jaxaic.search import PureSearch, as_search
+from jaxaic.criteria import as_calibrator, as_criterion, fdr_penalties, recalibration
+from jaxaic.problems import Means, Problem
+from jaxaic.search import PureSearch, Space, as_search
 from jaxaic.simulation import (
     ModelCounts,
     as_key,
@@ -33,7 +34,7 @@ def stability(
     build: Callable[..., Problem],
     *data: Any,
     criterion: Any = "auto",
-    search: Any = "stepwise",
+    search: Any = None,
     resamples: int = 200,
     fraction: float | None = None,
     bootstrap: bool = False,
@@ -56,7 +57,7 @@ def stability(
         criterion: As for `select`. "auto" is settled once, on all the rows. The penalty of
             `calibrated` is set afresh for each resample, one after another.
         search: As for `select`. The greedy searches run on many resamples at once, and the
-            others on one after another.
+            others on one after another. The default is `stepwise`, or the sort under `fdr`.
         resamples: How many to draw.
         fraction: The share of the rows in each: by default 0.632, or 1 for the bootstrap.
         bootstrap: Whether to draw rows with replacement. A criterion takes repeated rows for
@@ -83,6 +84,7 @@ def stability(
     sizes = resample_sizes(rows.counts, fraction, bootstrap)
     drawing = rows.counts, sizes, bool(bootstrap)
     how: dict[str, Any] = {"progress": False, "devices": devices, "dtype": dtype}
+    search = _default_search(problem, criterion) if search is None else search
     whole = select(problem, criterion, search, 1, include, exclude, max_size, **how)
     counts, decided = ModelCounts(1, problem.columns), 0
     team = Team(devices)
@@ -113,6 +115,15 @@ def stability(
         rows=sum(sizes),
         bootstrap=bool(bootstrap),
     )
+
+
+def _default_search(problem: Problem, criterion: Any) -> str:
+    """`fdr` may choose thousands of components, which a stepwise search takes one at a time."""
+    if not isinstance(problem, Means) or not Space.whole(problem).plain or as_calibrator(criterion):
+        return "stepwise"
+    with jax.enable_x64(True):
+        wanted = automatic_criterion(problem) if criterion == "auto" else criterion
+    return "stepwise" if fdr_penalties(as_criterion(wanted), problem) is None else "auto"
 
 
 def _entries(rows: Rows) -> int:

@@ -13,6 +13,7 @@ def falls(
     blocks: Sequence[Any],
     orders: Any,
     signs: Any,
+    *,
     with_model: bool = False,
 ) -> Any:
     """float[B, all T]: the fall in `n log|V + λI|` for each column of each candidate.
@@ -49,16 +50,9 @@ def falls(
     return xp.concatenate(found, axis=1)
 
 
-def largest_falls(
-    gains: Any,
-    spanned: Any,
-    blocks: Sequence[Any],
-    orders: Any,
-    signs: Any,
-    with_model: bool = False,
-) -> Any:
-    """float[B]: the largest of each draw's `falls`."""
-    return falls(gains, spanned, blocks, orders, signs, with_model).max(axis=1)
+def largest_falls(*arrays: Any, with_model: bool = False) -> Any:
+    """float[B]: the largest of each draw's `falls`, whose arguments it takes."""
+    return falls(*arrays, with_model=with_model).max(axis=1)
 
 
 def _taken_by_copy(xp: Any, rows: Any, spanned: Any) -> Any:

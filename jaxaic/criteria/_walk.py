@@ -105,7 +105,8 @@ def column_costs(
         entries = (len(step[0]) + len(step[1])) * (rows + sum(block[0].size for block in blocks))
         chunk = max(1, max(_CHUNK_ENTRIES, residuals.x.size) // entries)
         largest = [
-            largest_falls(*step, *draws, with_model) for draws in shuffler.chunks(rows, chunk)
+            largest_falls(*step, *draws, with_model=with_model)
+            for draws in shuffler.chunks(rows, chunk)
         ]
         cost = max(0.0, float(np.sort(np.concatenate(largest))[place - 1]))
         (observed,) = falls(*step, np.arange(rows)[None], np.ones((1, 1)))

@@ -54,6 +54,12 @@ def test_stability_sets_the_penalty_for_each_resample():
         assert report.models[0] == (3, 8)
 
 
+def test_stability_sorts_under_fdr():
+    report = ja.stability(ja.mean_vector, X + 3 * (np.arange(40) == 5), resamples=4)
+    assert (report.result.criterion, report.result.search) == ("fdr", "sorted")
+    assert report.inclusion[5] == 1
+
+
 def test_scikit_learn_takes_the_name():
     estimators = pytest.importorskip("jaxaic.sklearn")
     fitted = estimators.SubsetSelector("calibrated", "forward").fit(X, Y)

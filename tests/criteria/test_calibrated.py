@@ -1,6 +1,5 @@
 """The criterion whose penalty comes from shuffled rows."""
 
-import dataclasses
 import functools
 import itertools
 import math
@@ -16,7 +15,6 @@ import scipy.linalg
 import jaxaic as ja
 from jaxaic.criteria import _walk, calibrated, calibration_of
 from jaxaic.criteria._falls import largest_falls
-from jaxaic.problems import Aliases
 from tests.search import cases
 from tests.tiers import sampled, thorough
 
@@ -130,9 +128,6 @@ def test_overlapping_terms_pay_for_their_rank():
     X, Y = data()
     X[:, 2] = X[:, 0]
     problem = ja.regression(X[:, :5], Y, groups={"first": [0, 1], "second": [2, 3]})
-    if problem.aliases is None:
-        rule = np.arange(5)[None] < 4, np.arange(5)[None] == 2, np.zeros(1, bool)
-        problem = dataclasses.replace(problem, aliases=Aliases(*rule))
     expected = Literal(X, Y).penalties([(0, 1), (2, 3), (4,)], shuffler(), 0.1)
     np.testing.assert_allclose(penalties(calibrated(problem, 0.1, 19, 5)), expected, rtol=1e-8)
     assert len(expected) == 5

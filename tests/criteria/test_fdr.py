@@ -163,3 +163,12 @@ def test_refusals():
         ja.select(problem_of(groups, basis=np.eye(9, 3)), "fdr")
     with pytest.raises(TypeError, match="does not apply to a regression"):
         ja.select(ja.regression(groups[0][:, :2], groups[0][:, 2]), "fdr")
+
+
+def test_the_best_of_each_size():
+    groups, limits = samples(), {"include": [0], "exclude": [4], "max_size": 6}
+    result = ja.select(problem_of(groups), "fdr", top=1, each_size=True, **limits)
+    masks = MASKS[cases.allowed(MASKS, **limits)]
+    scores = literal(groups, masks)
+    expected = [scores[masks.sum(1) == size].min() for size in range(1, 7)]
+    np.testing.assert_allclose([model.score for model in result.best_by_size], expected)
