@@ -1,7 +1,5 @@
 """Exhaustive search and branch and bound."""
 
-import shutil
-import subprocess
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -10,7 +8,6 @@ import numpy as np
 import jaxaic as ja
 from benchmarks import refit
 from benchmarks.harness import (
-    DATA,
     Row,
     benchmark,
     diabetes,
@@ -24,12 +21,6 @@ from benchmarks.harness import (
 )
 
 SAMPLE = 2_000
-LEAPS = """
-d <- as.matrix(read.csv(commandArgs(TRUE)[1]))
-seconds <- system.time(fit <- leaps::regsubsets(d[, 1:40], d[, 65], nvmax = 40, really.big = TRUE))
-best <- summary(fit)
-cat(seconds[["elapsed"]], which(best$which[which.min(best$bic), -1]) - 1)
-"""
 
 
 def _refit_aicc(X: np.ndarray, Y: np.ndarray, masks: np.ndarray) -> Callable:
@@ -56,20 +47,6 @@ def exhaustive() -> Iterator[Row]:
         yield Row(f"{name}, `aicc`", first, warm, "refit", each * result.scored, note)
 
 
-def _leaps(expected: tuple) -> float | None:
-    """The time of R's best-subset search, if it is installed."""
-    if not shutil.which("Rscript"):
-        return None
-    run = subprocess.run(
-        ["Rscript", "-e", LEAPS, DATA / "diabetes64.csv"], capture_output=True, check=False
-    )
-    if run.returncode:
-        return None
-    seconds, *columns = run.stdout.split()
-    assert tuple(map(int, columns)) == expected
-    return float(seconds)
-
-
 def _account(result: ja.Result) -> str:
     proof = "proven" if result.proven else f"gap {result.gap:.1f}"
     return f"{proof}: {result.scores[0]:.4f}, {result.scored:,} scored"
@@ -77,29 +54,16 @@ def _account(result: ja.Result) -> str:
 
 @benchmark
 def branch_and_bound() -> Iterator[Row]:
+    """With the default list of ten models. `peers` has the proofs of one."""
     cases = [
         (yeast, 30, "aicc"),
         (yeast, 40, "aicc"),
         *((diabetes, k, "bic") for k in (40, 50, 64)),
     ]
     for load, columns, criterion in cases:
-        for top in 1, 10:
-            problem = ja.regression(*load(columns))
-            first, warm, result = timed(
-                lambda p=problem, c=criterion, top=top: ja.select(p, c, "branch_and_bound", top), 1
-            )
-            row = Row(
-                f"{load.__name__} {columns}, `{criterion}`, top {top}",
-                first,
-                warm,
-                note=_account(result),
-            )
-            if (load, columns, top) == (diabetes, 40, 1):
-                seconds = _leaps(result.selected)
-                row = row._replace(
-                    baseline="R leaps" if seconds else "R leaps is missing", baseline_time=seconds
-                )
-            yield row
+        call = partial(ja.select, ja.regression(*load(columns)), criterion, "branch_and_bound")
+        first, warm, result = timed(call, 1)
+        yield Row(f"{load.__name__} {columns}, `{criterion}`", first, warm, note=_account(result))
 
 
 @benchmark

@@ -1,7 +1,5 @@
-"""Local searches: from a cold start, and on wide problems."""
+"""Local searches on wide problems."""
 
-import subprocess
-import sys
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -11,7 +9,6 @@ from benchmarks import refit
 from benchmarks.harness import (
     Row,
     benchmark,
-    isoprenoid,
     once,
     peak_memory,
     refit_loop,
@@ -20,38 +17,10 @@ from benchmarks.harness import (
     yeast,
 )
 
-COLD = """
-import jaxaic as ja
-from benchmarks.harness import isoprenoid
-ja.select(ja.regression(*isoprenoid()), {!r}, {!r})
-"""
-
 
 def _recovery(result: ja.Result, true: Iterable[int]) -> str:
     found = "finds" if result.selected == tuple(true) else "misses"
     return f"`{result.search}` {found} the true model; {peak_memory()}"
-
-
-@benchmark
-def cold_start() -> Iterator[Row]:
-    """The first call is a whole new process: imports, reading the data, compiling and searching."""
-    X, Y = isoprenoid()
-    loop = timed(lambda: refit.forward(refit.RidgeFull(X, Y), 39))
-    cases = [("ridge_full", "forward"), ("ridge_candidate", "forward"), ("ridge_naive", "forward")]
-    for options in [*cases, ("diagonal", "forward"), ("ridge_full", "auto"), ("auto", "auto")]:
-        command = [sys.executable, "-c", COLD.format(*options)]
-        cold = once(lambda command=command: subprocess.run(command, check=True))[0]
-        _, warm, result = timed(lambda options=options: ja.select(ja.regression(X, Y), *options), 3)
-        row = Row(
-            "isoprenoid, `{}`, `{}`".format(*options),
-            cold,
-            warm,
-            note=f"`{result.criterion}` by `{result.search}`" * ("auto" in options),
-        )
-        if options == cases[0]:
-            np.testing.assert_array_equal(result.masks[0], loop.value)
-            row = row._replace(baseline="refit", baseline_time=loop.warm)
-        yield row
 
 
 @benchmark
@@ -82,11 +51,6 @@ def many_predictors() -> Iterator[Row]:
     seconds, mask = once(lambda: refit.forward(lambda masks: refit.aicc(X, Y, masks), 106))
     note = f"reaches {result.scores[0]:.4f}, and forward {refit.aicc(X, Y, mask[None])[0]:.4f}"
     yield Row("yeast 106, `aicc`, `relaxed`", first, warm, "forward by refit", seconds, note)
-
-    X, Y = table("mice_x"), table("mice_y")
-    first, warm, result = timed(lambda: ja.select(ja.regression(X, Y)), 3)
-    note = f"`{result.criterion}` by `{result.search}` chooses {len(result.selected)}"
-    yield Row("mice, default arguments", first, warm, note=note)
 
     for columns in 2_000, 20_000:
         rng = np.random.default_rng(0)

@@ -1,6 +1,6 @@
 """Model selection by information criteria for many responses, in JAX."""
 
-from jaxaic import _pickles, criteria, search, simulation
+from jaxaic import _exports as _exports, _pickles, criteria, search, simulation
 from jaxaic._inputs import lag_matrix, mean_vector, polynomial_basis, regression, two_sample
 from jaxaic._pickles import restore_pickled as restore_pickled
 from jaxaic._results import Result

@@ -2,6 +2,7 @@
 
 from jaxaic._devices._compiling import as_new_views, lightly_optimised
 from jaxaic._devices._host import HOST, Host, worth_compiling
+from jaxaic._devices._meshes import is_placed, is_sharded, shard_by_shard
 from jaxaic._devices._platform import for_backend, on_each_platform, shaped_for
 from jaxaic._devices._team import Team, apart
 
@@ -12,8 +13,11 @@ __all__ = [
     "apart",
     "as_new_views",
     "for_backend",
+    "is_placed",
+    "is_sharded",
     "lightly_optimised",
     "on_each_platform",
     "shaped_for",
+    "shard_by_shard",
     "worth_compiling",
 ]

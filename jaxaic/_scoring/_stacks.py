@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxaic._devices import Team
+from jaxaic._devices import Team, is_placed
 from jaxaic._scoring._eager import score_eagerly
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._reads import unlabelled
@@ -20,7 +20,7 @@ from jaxaic.problems import Problem
 
 def checked_masks(masks: Any, columns: int) -> Any:
     """`masks[..., K]` as an array; boolean if it is concrete and holds only zeros and ones."""
-    traced = is_traced(masks)
+    traced = is_traced(masks) or (isinstance(masks, Array) and masks.dtype == bool)
     masks = jnp.asarray(masks) if traced else np.asarray(masks)
     if masks.shape == (0,) and columns:
         masks = masks.reshape(0, columns)
@@ -59,13 +59,18 @@ def score_masks(
     """Scores `[...]` of `masks[..., K]`."""
     check_single(problem)
     problem = unlabelled(problem)
-    masks = checked_masks(masks, problem.columns)
-    shape = masks.shape[:-1]
-    masks = masks.reshape(math.prod(shape), problem.columns)
-    if not len(masks):
+    given, masks = masks, checked_masks(masks, problem.columns)
+    if isinstance(masks, np.ndarray) and isinstance(given, Array) and is_placed(given):
+        masks = given.astype(masks.dtype)  # Only checking its values needed the host.
+    shape, inputs = masks.shape[:-1], (criterion, problem, masks)
+    if not math.prod(shape):
         return jnp.zeros(shape, jax.dtypes.canonicalize_dtype(problem.dtype))
-    if masks.dtype != bool or is_traced((criterion, problem, masks)) or is_staging():
-        return score_traced(criterion, problem, masks).reshape(shape)
+    traced = masks.dtype != bool or is_traced(inputs) or is_staging()
+    if traced or (devices is None and is_placed(inputs)):
+        return score_traced(*inputs)
+    criterion, problem, masks = jax.device_get(inputs)
     team = Team(jax.local_devices() if devices is None else devices)
-    criterion, problem = jax.device_get((criterion, problem))
-    return jax.device_put(score_eagerly(criterion, problem, masks, team).reshape(shape))
+    scores = score_eagerly(
+        criterion, problem, masks.reshape(math.prod(shape), problem.columns), team
+    )
+    return jax.device_put(scores.reshape(shape))

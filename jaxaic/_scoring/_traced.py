@@ -1,6 +1,7 @@
 """Scoring inside a user's own JAX program."""
 
 import functools
+import math
 from itertools import compress
 from typing import Any
 
@@ -10,6 +11,7 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 
+from jaxaic._devices import is_sharded, on_each_platform, shard_by_shard
 from jaxaic._scoring._accurate import accurate_chunk, longest, score_chunk, score_residuals
 from jaxaic._scoring._chunks import in_chunks, score_stack
 from jaxaic._scoring._formula import Formula
@@ -28,12 +30,16 @@ def _by_residuals(criterion: Formula, problem: Problem, masks: Array) -> Array:
     return in_chunks(chunk, accurate_chunk(problem, problem.widest), masks)
 
 
-@precise
-@jax.jit
-def _plain(criterion: Formula, problem: Problem, masks: Array) -> Array:
+def _shaped(criterion: Formula, problem: Problem, masks: Array) -> Array:
     if masks.dtype == bool:
         return score_stack(Scorer.of(criterion, problem), masks)
     return _by_residuals(criterion, problem, masks)
+
+
+@precise
+@jax.jit
+def _plain(criterion: Formula, problem: Problem, masks: Array) -> Array:
+    return on_each_platform(_shaped, criterion, problem, masks)
 
 
 _values = custom_vmap(_plain)
@@ -41,13 +47,15 @@ _values = custom_vmap(_plain)
 
 @_values.def_vmap
 def _batch(size: int, batched: list[Any], *arguments: Any) -> tuple[Array, bool]:
-    criterion, problem, masks = arguments
-    if any(jax.tree.leaves(batched[:2])):
-        axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
-        return jax.vmap(_plain, axes)(*arguments), True
+    def as_one_stack(criterion: Formula, problem: Problem, masks: Array) -> Array:
+        stack = masks.reshape(math.prod(masks.shape[:2]), problem.columns)
+        return _values(criterion, problem, stack).reshape(masks.shape[:2])
+
     # A map over masks alone is just a longer stack, which can be sorted and cut into chunks.
-    stack = masks.reshape(size * masks.shape[1], problem.columns)
-    return _values(criterion, problem, stack).reshape(size, -1), True
+    mapped: Any = as_one_stack
+    if any(jax.tree.leaves(batched[:2])):
+        mapped = jax.vmap(_plain, jax.tree.map(lambda flag: 0 if flag else None, tuple(batched)))
+    return shard_by_shard(mapped, tuple(batched), *arguments), True
 
 
 @jax.custom_jvp
@@ -59,7 +67,7 @@ def _scores(criterion: Formula, problem: Problem, masks: Array) -> Array:
 @precise
 def _scores_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
     """Derivatives pass through the residuals, so the quick route is not compiled for them."""
-    scores = _by_residuals(*primals)
+    scores = on_each_platform(_by_residuals, *primals)
     valid = jnp.isfinite(scores)
     # Inputs that stand still stay out of it: what candidates share of them is computed once.
     moving = [not isinstance(tangent, SymbolicZero) for tangent in jax.tree.leaves(tangents)]
@@ -69,13 +77,14 @@ def _scores_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Ar
     def function(*moved: Array) -> Array:
         given = iter(moved)
         merged = [next(given) if flag else leaf for flag, leaf in zip(moving, leaves, strict=True)]
-        return _valid_only(jax.tree.unflatten(structure, merged), moves, valid)
+        inputs = jax.tree.unflatten(structure, merged)
+        return on_each_platform(functools.partial(_valid_only, moves), inputs, valid)
 
     point, direction = (list(compress(jax.tree.leaves(t), moving)) for t in (primals, tangents))
     return scores, jax.jvp(function, point, direction)[1]
 
 
-def _valid_only(inputs: tuple[Any, ...], moving: tuple[Any, ...], valid: Array) -> Array:
+def _valid_only(moving: tuple[Any, ...], inputs: tuple[Any, ...], valid: Array) -> Array:
     """The valid candidates' scores and 0 for the others, whose NaN derivatives are cut off."""
     criterion, problem, masks = inputs
 
@@ -95,14 +104,22 @@ def _valid_only(inputs: tuple[Any, ...], moving: tuple[Any, ...], valid: Array) 
     return in_chunks(jax.checkpoint(chunk) if len(masks) > size else chunk, size, masks, valid)
 
 
+def _of_any_shape(criterion: Formula, problem: Problem, masks: Array) -> Array:
+    shape, legal = masks.shape[:-1], None
+    masks = masks.reshape(math.prod(shape), problem.columns)
+    if masks.dtype != bool:
+        legal = jnp.all((masks >= 0) & (masks <= 1), axis=1)
+        dtype = problem.dtype if jnp.issubdtype(masks.dtype, jnp.floating) else bool
+        masks = jnp.where(legal[:, None], masks, 0).astype(dtype)
+    masks = problem.spanning(masks) if masks.dtype == bool else masks
+    scores = _scores(*on_device(criterion, problem, masks))
+    return (scores if legal is None else jnp.where(legal, scores, jnp.inf)).reshape(shape)
+
+
 @jax.jit
 @precise
 def score_traced(criterion: Formula, problem: Problem, masks: Array) -> Array:
-    """Scores of `masks[N, K]` of any dtype. Entries that a mask cannot hold give `+inf`."""
-    if masks.dtype == bool:
-        return _scores(*on_device(criterion, problem, problem.spanning(masks)))
-    legal = jnp.all((masks >= 0) & (masks <= 1), axis=1)
-    dtype = problem.dtype if jnp.issubdtype(masks.dtype, jnp.floating) else bool
-    masks = jnp.where(legal[:, None], masks, 0).astype(dtype)
-    masks = problem.spanning(masks) if dtype is bool else masks
-    return jnp.where(legal, _scores(*on_device(criterion, problem, masks)), jnp.inf)
+    """Scores of `masks[..., K]` of any dtype. Entries that a mask cannot hold give `+inf`."""
+    if masks.ndim == 1 or not is_sharded(masks):
+        return _of_any_shape(criterion, problem, masks)
+    return shard_by_shard(_of_any_shape, (0, 0, masks.ndim - 1), criterion, problem, masks)

@@ -35,7 +35,7 @@ from jaxaic.linalg._orthogonal import independent_columns, orthonormalise, trian
 from jaxaic.linalg._projection import Coordinates, Hard, Projection, project
 from jaxaic.linalg._sorting import ascending
 from jaxaic.linalg._subsets import Listed, Subsets, listed, pencil
-from jaxaic.linalg._tracing import is_staging, is_traced, precise, vary_together
+from jaxaic.linalg._tracing import is_staging, is_traced, mapped_by_shard, precise, vary_together
 from jaxaic.linalg._updates import Prefixes, Toggles
 
 __all__ = [
@@ -71,6 +71,7 @@ __all__ = [
     "listed",
     "log_series",
     "lowered",
+    "mapped_by_shard",
     "namespace",
     "on_host",
     "orthonormalise",

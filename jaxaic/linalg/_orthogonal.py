@@ -9,7 +9,7 @@ import scipy.linalg
 from jax import lax
 
 from jaxaic.linalg._arrays import Array, namespace, on_host
-from jaxaic.linalg._tracing import vary_together
+from jaxaic.linalg._tracing import mapped_by_shard, vary_together
 
 _BLOCK_ENTRIES = 2**16
 
@@ -105,6 +105,16 @@ def independent_columns(columns: Any, tolerance: Any) -> Any:
         triangle, order = scipy.linalg.qr(tilted, mode="r", pivoting=True, check_finite=False)
         return np.isin(np.arange(count), order[: np.sum(np.abs(np.diag(triangle)) > 1)])
 
+    if count == 0:
+        return jnp.zeros_like(columns, bool, shape=0)
+    tolerance = jnp.maximum(tolerance, 16 * jnp.finfo(columns.dtype).eps)
+    return _longer_than_one(lax.stop_gradient(columns / tolerance))
+
+
+@mapped_by_shard
+def _longer_than_one(columns: Array) -> Array:
+    """Take the longest column and project it out of the rest, while any is longer than 1."""
+
     def step(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         rest, kept = state
         squares = jnp.where(kept, 0, jnp.sum(rest**2, axis=0))
@@ -113,9 +123,5 @@ def independent_columns(columns: Any, tolerance: Any) -> Any:
         kept = kept.at[best].max(squares[best] > 1)
         return rest - jnp.outer(unit, unit @ rest), kept
 
-    none = jnp.zeros_like(columns, bool, shape=count)
-    if count == 0:
-        return none
-    tolerance = jnp.maximum(tolerance, 16 * jnp.finfo(columns.dtype).eps)
-    start = lax.stop_gradient(columns / tolerance), none
+    start = columns, jnp.zeros_like(columns[0], bool)
     return lax.fori_loop(0, min(columns.shape), step, start)[1]

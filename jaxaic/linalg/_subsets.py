@@ -18,8 +18,8 @@ _MOST_COUNTED = 64
 def listed(masks: Array, width: int) -> tuple[Array, Array]:
     """The first `width` true positions of `masks[..., K]`, and which of those slots are used."""
     if on_host(masks):
-        indices = np.argsort(~masks, kind="stable")[..., :width]
-        return indices, np.arange(indices.shape[-1]) < masks.sum(-1, keepdims=True)
+        first = np.argsort(~masks, kind="stable")[..., :width]
+        return first, np.arange(first.shape[-1]) < masks.sum(-1, keepdims=True)
     used, indices = lax.top_k(masks.astype(np.float32), width)
     return indices, used > 0
 

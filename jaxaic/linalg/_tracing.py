@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxaic._devices import for_backend, on_each_platform
+from jaxaic._devices import for_backend, on_each_platform, shard_by_shard
 from jaxaic.linalg._arrays import on_host
 
 P = ParamSpec("P")
@@ -39,7 +39,21 @@ def one_by_one(function: Callable[..., T]) -> Callable[..., T]:
     def shaped(*arrays: Any) -> T:
         return for_backend(jax.custom_batching.sequential_vmap(batched), batched)(*arrays)
 
-    return functools.partial(on_each_platform, shaped)
+    return mapped_by_shard(functools.partial(on_each_platform, shaped))
+
+
+def mapped_by_shard(function: Callable[..., T]) -> Callable[..., T]:
+    """`function`, which `vmap` maps within each device's shard. It has no reverse derivative."""
+    traced_once = jax.jit(precise(lambda *arguments: function(*arguments)))
+    custom = jax.custom_batching.custom_vmap(traced_once)
+
+    @custom.def_vmap
+    def rule(size: int, batched: list[Any], *arguments: Any) -> tuple[T, Any]:
+        axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
+        results = shard_by_shard(precise(jax.vmap(traced_once, axes)), tuple(batched), *arguments)
+        return results, jax.tree.map(lambda _: True, results)
+
+    return custom
 
 
 def is_traced(tree: Any) -> bool:

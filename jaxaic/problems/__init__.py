@@ -9,6 +9,7 @@ from jaxaic.problems._families import FAMILIES as FAMILIES
 from jaxaic.problems._means import (
     Means,
     MeanStatistics,
+    Spectrum as Spectrum,
     reduce_means as reduce_means,
     whitened as whitened,
 )
@@ -17,6 +18,7 @@ from jaxaic.problems._regression import (
     Regression,
     RegressionOuter as RegressionOuter,
     RegressionStatistics,
+    Spectra as Spectra,
     candidate_ridge as candidate_ridge,
     full_ridge as full_ridge,
     reduce_regression as reduce_regression,

@@ -1,8 +1,16 @@
 """The problem of one or two means, and its candidates' statistics."""
 
 from jaxaic.problems._means._minors import MeanMinors, whitened
-from jaxaic.problems._means._problem import Means, reduce_means
+from jaxaic.problems._means._problem import Means, Spectrum, reduce_means
 from jaxaic.problems._means._residuals import MeanResiduals
 from jaxaic.problems._means._statistics import MeanStatistics
 
-__all__ = ["MeanMinors", "MeanResiduals", "MeanStatistics", "Means", "reduce_means", "whitened"]
+__all__ = [
+    "MeanMinors",
+    "MeanResiduals",
+    "MeanStatistics",
+    "Means",
+    "Spectrum",
+    "reduce_means",
+    "whitened",
+]

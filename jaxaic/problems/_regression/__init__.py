@@ -2,7 +2,7 @@
 
 from jaxaic.problems._regression._minors import RegressionMinors
 from jaxaic.problems._regression._outer import RegressionOuter, suits
-from jaxaic.problems._regression._problem import Aliases, Regression, reduce_regression
+from jaxaic.problems._regression._problem import Aliases, Regression, Spectra, reduce_regression
 from jaxaic.problems._regression._residuals import RegressionResiduals
 from jaxaic.problems._regression._statistics import (
     RegressionStatistics,
@@ -18,6 +18,7 @@ __all__ = [
     "RegressionOuter",
     "RegressionResiduals",
     "RegressionStatistics",
+    "Spectra",
     "candidate_ridge",
     "full_ridge",
     "reduce_regression",

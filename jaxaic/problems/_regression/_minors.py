@@ -90,7 +90,8 @@ class RegressionMinors:
         cls, problem: Regression, ridge: Array | None, needs: frozenset[str]
     ) -> "RegressionMinors":
         xp, spectra, count = namespace(problem), problem.spectra, padded_count(problem.columns)
-        shared, ratios, rests, further = {}, {}, {}, {}
+        shared, ratios, rests = {}, {}, {}
+        further: dict[str, Any] = {}
         if needs & {"ridge_whitened_trace", *cls.shared_names - {"columns"}}:
             full_trace = spectra.w.sum()
             clear = (full_trace > trust(full_trace) ** 2) & (problem.n > problem.rank)

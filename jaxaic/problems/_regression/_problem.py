@@ -143,7 +143,8 @@ class Regression:
         }
         emptied["future"] = None if self.future is None else self.future[:, :0]
         emptied["random"] = None if self.random is None else self.random[:0]
-        return Regression(**dict.fromkeys(f.name for f in fields(self)) | kept | emptied)
+        nothing: dict[str, Any] = dict.fromkeys(f.name for f in fields(self))
+        return Regression(**nothing | kept | emptied)
 
     def spanning(self, masks: Any) -> Any:
         """Boolean `masks[..., K]` less the columns that overlapping terms repeat.

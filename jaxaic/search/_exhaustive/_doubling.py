@@ -117,7 +117,7 @@ class Tree(Subsets):
         return sums
 
 
-def _summarise(scores: Array, bits: int) -> tuple[Array, ...]:
+def _summarise(scores: Array, bits: int) -> tuple[Array, Array, Array, Array]:
     """A `Summary` but for its count, whose importance and sizes refer to the tail alone."""
     xp, low, high = namespace(scores), _bits(bits // 2), _bits(bits - bits // 2)
     table, sizes = scores.reshape(len(high), len(low)), high.sum(1)

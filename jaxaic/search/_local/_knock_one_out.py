@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from jax import Array
 
-from jaxaic.linalg import namespace
+from jaxaic.linalg import Array, namespace
 from jaxaic.search._core import Job, Outcome, Space
 from jaxaic.search._local._full_model import full_model, refuse_without_full_model
 from jaxaic.search._local._moves import Moves

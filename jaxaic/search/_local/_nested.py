@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
+from jaxaic.linalg import Array
 from jaxaic.search._core import Job, Outcome, Space
 from jaxaic.search._local._moves import Moves
 from jaxaic.search._local._pure import PureSearch

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from jax import Array
-
+from jaxaic.linalg import Array
 from jaxaic.problems import Regression
 from jaxaic.search._core import Job, Outcome
 from jaxaic.search._local._full_model import full_model, refuse_without_full_model

@@ -6,13 +6,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxaic._devices import on_each_platform
 from jaxaic._scoring import Scorer, check_single, on_device, score_traced, unlabelled
 from jaxaic.criteria import Criterion, as_criterion
-from jaxaic.linalg import is_traced, precise
+from jaxaic.linalg import is_traced, mapped_by_shard, precise
 from jaxaic.problems import Problem
 from jaxaic.search._core import Search, Space
 from jaxaic.search._local._moves import Moves
@@ -79,9 +80,9 @@ class PureSearch(Search):
     def _find(self, problem: Problem, criterion: Criterion, space: Space) -> Found:
         check_single(problem)
         width = problem.widest
-        if not (self._from_full_model or is_traced(space.max_size)):
-            loose = Space.whole(problem)._replace(max_size=space.max_size)
-            width = min(width, loose.most_columns)
+        if not (self._from_full_model or is_traced((space.max_size, space.term_of))):
+            none = np.zeros(len(space.include), bool)
+            width = min(width, space._replace(include=none, exclude=none).most_columns)
         return _find(self, max(1, width), unlabelled(problem), criterion, space)
 
 
@@ -94,9 +95,11 @@ def _find(search: PureSearch, width: int, *inputs: Any) -> Found:
         )
 
     problem, criterion, space = on_device(*lax.stop_gradient(inputs))
-    terms = (
-        on_each_platform(choose, problem, criterion, space) if problem.columns else space.include
-    )
+    terms = space.include
+    if problem.columns:
+        terms = mapped_by_shard(functools.partial(on_each_platform, choose))(
+            problem, criterion, space
+        )
     mask = space.columns(terms)
     score = score_traced(inputs[1], inputs[0], mask[None])[0]
     return Found(mask, jnp.where(space.allows(terms), score, jnp.inf))

@@ -90,11 +90,18 @@ def _restricted(problem: Problem, kept: np.ndarray) -> Problem | None:
         x, tolerance = problem.x[:, kept], problem.x_tolerance[kept]
         future = None if problem.future is None else problem.future[:, np.r_[kept, True]]
         random = None if problem.random is None else problem.random[kept]
-        fields = {"x": x, "x_tolerance": tolerance, "future": future, "random": random}
-        independent = independent_columns(x, tolerance)
-        return dataclasses.replace(
-            problem, independent=independent, spectra=None, aliases=None, **fields
-        )  # type: ignore[arg-type]
+        fields: dict[str, Any] = {
+            "x": x,
+            "x_tolerance": tolerance,
+            "future": future,
+            "random": random,
+        }
+        fields |= {
+            "independent": independent_columns(x, tolerance),
+            "spectra": None,
+            "aliases": None,
+        }
+        return dataclasses.replace(problem, **fields)
     if problem.basis is None:
         return None
     return dataclasses.replace(

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxaic._devices import for_backend
+from jaxaic._devices import Team, for_backend
 from jaxaic.linalg import padded, precise
 from jaxaic.search._core import Route
 from jaxaic.search._proof._nodes import (
@@ -134,6 +134,8 @@ class Lanes:
     """The host's side: nodes of up to `width` free columns wait here until a lane runs low."""
 
     def __init__(self, route: Route, width: int, determinant: bool, node: Batch) -> None:
+        assert isinstance(route.team, Team)
+        self.team = route.team
         self.route, self.width, self.waiting = route, width, Pile()
         self.eps, self.steps = float(np.finfo(route.dtype).eps), _FIRST_STEPS
         node = self._typed(resized(node, width))
@@ -162,7 +164,7 @@ class Lanes:
 
     def _call(self, kernel: Any, static: tuple, shared: Any, shares: list) -> list:
         with self.route.precision():
-            results, self._held = self.route.team.resume(kernel, static, shared, shares, self._held)
+            results, self._held = self.team.resume(kernel, static, shared, shares, self._held)
         return results
 
     def take(self, batch: Batch, rows: np.ndarray) -> np.ndarray:
@@ -216,7 +218,7 @@ class Lanes:
         """Each lane's nodes, without their matrices, and the places of those that are open."""
         found = []
         for nodes, top, stolen in zip(
-            self.route.team.fetch(lambda stack: stack.nodes, self._held),
+            self.team.fetch(lambda stack: stack.nodes, self._held),
             self.tops,
             self._stolen,
             strict=True,

@@ -7,6 +7,7 @@ from jaxaic.search._core import Job
 from jaxaic.search._local import Neighbours, Relaxed
 from jaxaic.search._proof._costs import COMPILING_SECONDS
 from jaxaic.search._proof._forecast import forecast
+from jaxaic.search._proof._nodes import Batch
 from jaxaic.search._proof._pools import WIDTH_STEP
 from jaxaic.search._proof._proof import Proof
 
@@ -40,7 +41,7 @@ class Plan:
         """The share of the work that is done."""
         return min(0.99, self.proof.seconds / self.seconds) if self.seconds else 0.0
 
-    def _forecast(self) -> tuple[float, float, int, object]:
+    def _forecast(self) -> tuple[float, float, int, Batch | None]:
         """The cost on the host, and with devices at the best width; that width; and a node."""
         proof, lanes = self.proof, self.proof.frontier.lanes
         ahead = forecast(proof, _SAMPLE * (1 if proof.seconds < 2 else 4))

@@ -206,11 +206,11 @@ class Proof:
             if not frontier.pools or not (lanes is None or lanes.hungry):
                 break
             batch = frontier.pools.pop()
-            kinds, *found = expand(self.bound.form.determinant, batch, self.rules)
+            kinds, finalists, scored = expand(self.bound.form.determinant, batch, self.rules)
             for kind in kinds:
                 frontier.put(*kind)
             self.seconds += self.costs.of_host_batch(*batch.nodes.free.shape)
-            self._hear(*found)
+            self._hear(finalists, scored)
         self.steps = min(2 * self.steps, _MOST_STEPS)
         if lanes:
             finalists, scored, expanded = lanes.round(self.rules)

@@ -1,0 +1,101 @@
+"""The main programs as an accelerator would get them, in float32, without running them."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+from unittest import mock
+
+import jax
+import numpy as np
+
+import jaxaic as ja
+from benchmarks.harness import isoprenoid, table, yeast
+from jaxaic._devices import Team
+from jaxaic._devices._compiling import compiled
+from jaxaic.criteria._falls import largest_falls
+from jaxaic.search._proof._lanes import explore
+
+Program = tuple[str, Any, tuple]
+
+
+class _Caught(Exception):
+    """The kernel that a call was about to run, with its arguments."""
+
+
+def _first_kernel(platform: str, call: Callable[[], Any]) -> tuple[Any, tuple]:
+    def run(team: Team, kernel: Any, static: tuple, shared: Any, shares: list) -> None:
+        raise _Caught(compiled(kernel, static, None, platform), (shared, shares[0], None))
+
+    def resume(team: Team, kernel: Any, static: tuple, shared: Any, shares: list, held: Any) -> Any:
+        program, arguments = compiled(kernel, static, None, platform), (shared, shares[0], held)
+        if kernel is explore:
+            raise _Caught(program, arguments)
+        return [], program.eval_shape(*arguments)[1]
+
+    with contextlib.ExitStack() as patches:
+        for name, value in {"platform": platform, "run": run, "resume": resume}.items():
+            patches.enter_context(mock.patch.object(Team, name, value))
+        try:
+            call()
+        except _Caught as caught:
+            return caught.args
+    raise AssertionError("The call ran no kernel.")
+
+
+def programs(platform: str) -> Iterator[Program]:
+    """A name, a jitted function and its arguments, of which only the shapes matter."""
+    criteria, options = ja.criteria, {"dtype": "float32", "devices": jax.devices()[:1]}
+    small, genes = ja.regression(*yeast(24)), table("leukemia")
+    means = ja.two_sample(*(np.log10(genes[genes[:, 0] == group, 1:151]) for group in (0, 1)))
+    for name, criterion, problem in [
+        ("`aicc`, yeast 24", criteria.aicc, small),
+        ("`ridge_full`, isoprenoid", criteria.ridge_full, ja.regression(*isoprenoid())),
+        ("`ridge_identity`, leukemia 150", criteria.ridge_identity, means),
+    ]:
+        yield (
+            f"{name}, 10⁵ masks",
+            jax.jit(criterion),
+            (problem, np.zeros((10**5, problem.columns), bool)),
+        )
+    slopes = jax.grad(lambda masks, problem: criteria.aicc(problem, masks).sum())
+    yield (
+        "gradient of `aicc`, yeast 24, 1,000 soft masks",
+        jax.jit(slopes),
+        (np.zeros((1000, 24)), small),
+    )
+    masks = np.tri(8, dtype=bool)
+    mapped = jax.vmap(lambda X, Y: criteria.aicc(ja.regression(X, Y), masks))
+    yield (
+        "`vmap` over 10,000 data sets",
+        jax.jit(mapped),
+        (np.zeros((10_000, 50, 8)), np.zeros((10_000, 50, 4))),
+    )
+    design = ja.simulation.designs.yamamura(p=100)
+    options_of_study = options | {"replicates": 10_000, "risk": False}
+    simulate = functools.partial(
+        ja.simulate, 0, design, ["ridge_full", "ridge_cp"], design.masks, **options_of_study
+    )
+    yield "a chunk of `simulate`", *_first_kernel(platform, simulate)
+    draws = (
+        np.zeros((60, 60)),
+        np.zeros((5, 60)),
+        [np.zeros((60, 2000, 1))],
+        np.zeros((199, 60), int),
+        np.zeros((199, 1)),
+    )
+    yield "199 permutations of `calibrated`", jax.jit(largest_falls), draws
+    for name, problem, search in [
+        ("an exhaustive round, yeast 30", ja.regression(*yeast(30)), "exhaustive"),
+        ("a round of branch and bound, yeast 40", ja.regression(*yeast(40)), "branch_and_bound"),
+    ]:
+        with (
+            mock.patch("jaxaic.search._proof._branch_and_bound.seed"),
+            mock.patch("jaxaic.search.Job.score", ja.search.Job.verify),
+        ):
+            yield (
+                name,
+                *_first_kernel(
+                    platform, lambda p=problem, s=search: ja.select(p, "aicc", s, **options)
+                ),
+            )

@@ -1,0 +1,64 @@
+"""Keeping a user's sharded arrays where they are."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.sharding import AxisType, PartitionSpec
+
+
+def is_placed(tree: Any) -> bool:
+    """Whether a user has put any of these arrays on a device, or one is on an accelerator."""
+    arrays = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array)]
+    return any(a.committed or next(iter(a.devices())).platform != "cpu" for a in arrays)
+
+
+def is_sharded(array: Any) -> bool:
+    """Whether the array may be split over a mesh."""
+    sharding = jax.typeof(array).sharding
+    return any(sharding.spec) or AxisType.Auto in sharding.mesh.axis_types
+
+
+def shard_by_shard(function: Callable[..., Any], split: Any, *arguments: Any) -> Any:
+    """Call `function` on each device's shard, where the arguments lie on a mesh.
+
+    `split` says of each array how many of its leading axes hold independent work: 0, or as many
+    as every result begins with. Sorting, chunks and loops then stay within a device.
+    """
+    leaves, structure = jax.tree.flatten(arguments)
+    counts = [int(count) for count in jax.tree.leaves(jax.tree.broadcast(split, arguments))]
+    types = [jax.typeof(leaf) for leaf in leaves]
+    meshes = [kind.sharding.mesh for kind in types if not kind.sharding.mesh.empty]
+    if not meshes or meshes[0].size == 1 or meshes[0].manual_axes:
+        return function(*arguments)
+    mesh, shared = meshes[0], [kind for kind, count in zip(types, counts, strict=True) if count]
+    given = (tuple(kind.sharding.spec)[: max(counts)] for kind in shared)
+    axes, extra = next((spec for spec in given if any(spec)), ()), 0
+    automatic = tuple(
+        n for n, kind in zip(mesh.axis_names, mesh.axis_types, strict=True) if kind == AxisType.Auto
+    )
+    if shared and not axes and automatic:
+        # How such arrays are split is not known until they are compiled.
+        axes, extra = (
+            (automatic,),
+            -shared[0].shape[0] % math.prod(mesh.shape[name] for name in automatic),
+        )
+    specs = [PartitionSpec(*axes[:count]) for count in counts]
+
+    def placed(leaf: Any, count: int, spec: PartitionSpec) -> Any:
+        if count and extra:
+            leaf = jnp.concatenate([leaf, jnp.repeat(leaf[:1], extra, axis=0)])
+        return leaf if automatic else jax.sharding.reshard(leaf, jax.NamedSharding(mesh, spec))
+
+    def local(*leaves: Any) -> Any:
+        return function(*jax.tree.unflatten(structure, leaves))
+
+    options: dict[str, Any] = {
+        "in_specs": tuple(specs),
+        "out_specs": PartitionSpec(*axes),
+        "check_vma": False,
+    }
+    results = jax.shard_map(local, mesh=mesh, **options)(*map(placed, leaves, counts, specs))
+    return jax.tree.map(lambda leaf: leaf[:-extra], results) if extra else results

@@ -1,0 +1,22 @@
+"""Letting `jax.export` serialise functions that take or give this package's pytrees."""
+
+import pickle
+
+import jax
+
+from jaxaic.criteria import Criterion
+from jaxaic.problems import Aliases, Means, Regression, Spectra, Spectrum
+from jaxaic.search import Found
+
+for _tuple in Aliases, Found, Spectra, Spectrum:
+    jax.export.register_namedtuple_serialization(
+        _tuple, serialized_name=f"jaxaic.{_tuple.__name__}"
+    )
+# Their static parts, labels and formulas, are stored as pickles are, under stable names.
+for _node in Criterion, Means, Regression:
+    jax.export.register_pytree_node_serialization(
+        _node,
+        serialized_name=f"jaxaic.{_node.__name__}",
+        serialize_auxdata=pickle.dumps,
+        deserialize_auxdata=pickle.loads,
+    )
