@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,6 @@ class Labels:
         coding: Turns new predictors, their argument's name and positions into those columns.
         kept: Which of the coding's columns are the problem's, or None when all are.
         offset: Whether `offset=` was given, or the name of the column that it named.
-        weight_unit: The geometric mean of concrete weights, by which the problem's are divided.
     """
 
     columns: Sequence[Hashable]
@@ -40,8 +39,6 @@ class Labels:
     coding: Callable[..., Any] | None = None
     kept: tuple[int, ...] | None = None
     offset: bool | str = False
-    # No score reads it, so other weights must not compile anything again.
-    weight_unit: float | None = field(default=None, compare=False)
 
 
 def labels_of(problem: Problem) -> Labels:

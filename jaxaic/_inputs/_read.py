@@ -20,7 +20,6 @@ from jaxaic._inputs._rows import (
     read_weights,
     unweight_incomplete,
     warn_of_totals,
-    weight_unit,
 )
 from jaxaic._inputs._tables import Table, names_of, read_numbers, read_table
 from jaxaic._inputs._terms import grouped, marked_columns
@@ -167,7 +166,6 @@ def read_regression(
     labels = replace(
         labels,
         offset=offset if isinstance(offset, str) else offset is not None,
-        weight_unit=weight_unit(weights),
     )
     labels = grouped(labels, groups)
     random = None if random is None else marked_columns(labels, random, "random")
@@ -184,7 +182,7 @@ def read_regression(
     aliases = shared_levels(labels, x, intercept, weights)
     if missing == "drop" and is_traced((x, y, weights)):
         x, y, weights = unweight_incomplete(x, y, weights)
-    plain = not (named or groups or labels.dropped_rows or labels.offset or labels.weight_unit)
+    plain = not (named or groups or labels.dropped_rows or labels.offset)
     described = None if plain else labels
     return RegressionData(x, y, intercept, weights, future, random, described, aliases)
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from jaxaic._inputs._labels import warn
 from jaxaic._inputs._tables import Table, read_numbers
-from jaxaic.linalg import is_traced
 
 DROP_ADVICE = 'Fill in what is missing, or pass missing="drop" to leave such rows out.'
 
@@ -52,7 +51,11 @@ def _row(table: Table, at: int) -> str:
 
 
 def _complete(table: Table) -> np.ndarray:
-    return np.ones(table.rows, bool) if table.traced else np.isfinite(table.values).all(axis=1)
+    if table.traced:
+        return np.ones(table.rows, bool)
+    # Looking at each row is slow where rows are short, and is seldom needed.
+    finite = np.isfinite(table.values)
+    return np.ones(table.rows, bool) if finite.all() else finite.all(axis=1)
 
 
 def check_complete(table: Table, advice: str) -> None:
@@ -161,10 +164,3 @@ def checked_weights(table: Table) -> Any:
         if not weights.any():
             raise ValueError("All weights are zero, which leaves no rows.")
     return weights
-
-
-def weight_unit(weights: Any) -> float | None:
-    """The geometric mean of the positive weights, if they are concrete and not all 1."""
-    if weights is None or is_traced(weights) or (weights == 1).all():
-        return None
-    return float(np.exp(np.log(weights[weights > 0].astype(float)).mean()))

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from jaxaic._scoring import statistics_read
 from jaxaic.criteria import Criterion
 from jaxaic.problems import Means, Problem, Regression
 
@@ -27,6 +28,12 @@ def fit(problem: Problem, criterion: Criterion, mask: np.ndarray) -> Fit:
     columns = np.flatnonzero(mask)
     if isinstance(problem, Regression):
         return _fit_regression(problem, columns)
+    if statistics_read(criterion, problem) == {"evidence"}:
+        # A criterion that tests each component alone also estimates each alone.
+        variances = on_host(problem.spread * problem.scale)[columns] ** 2 / float(
+            problem.n * problem.w
+        )
+        return Fit(columns, on_host(problem.d * problem.scale)[columns], variances)
     with jax.enable_x64(True):
         ridge = criterion._ridge_for(problem)
         return _fit_mean(problem, 0.0 if ridge is None else float(ridge), columns)

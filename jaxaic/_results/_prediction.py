@@ -77,14 +77,14 @@ class NewRows:
 
     def _error_variances(self, weights: Any) -> np.ndarray:
         """The new rows' variances, over that of a fitted row whose weight is the geometric mean."""
-        problem, unit = self.problem, labels_of(self.problem).weight_unit
+        problem, unit = self.problem, self.problem.weight_unit
         if unit is None and float(problem.total_weight) > float(problem.n) * (1 + 1e-6):
             raise ValueError(
-                "This problem does not know the scale of its weights, since it was built under a "
-                "JAX transformation or by an older version. Build it again from concrete data."
+                "This problem does not know the scale of its weights, since an older version "
+                "built it. Build it again from the data."
             )
         given = 1.0 if weights is None else weights
         table = read_for_new_rows(given, "weights", self.data, len(self.centred))
         if table.width != 1 or (table.values <= 0).any():
             raise ValueError("weights must be one positive precision for each new row.")
-        return (unit or 1) / on_host(table.values[:, 0])
+        return float(1 if unit is None else unit) / on_host(table.values[:, 0])

@@ -9,7 +9,7 @@ from jax import lax
 from jaxaic._devices import for_backend
 from jaxaic._scoring._accurate import accurate_chunk, score_chunk
 from jaxaic._scoring._quick import Scorer
-from jaxaic.linalg import Array, namespace, on_host, padded
+from jaxaic.linalg import WIDEST_UNSORTED, Array, namespace, on_host, padded
 from jaxaic.problems import Problem
 
 _WIDEST_QUICK = 64
@@ -27,7 +27,7 @@ def quick_chunk(scorer: Scorer, width: int, host: bool = False) -> int:
         entries += width * scorer.minors.further["ridged"][1].shape[1]
     if host:
         return max(16, 2**17 // entries)
-    return for_backend(cpu=64, accelerator=1 << (2**24 // entries).bit_length())
+    return for_backend(cpu=64, accelerator=1 << (2**25 // entries).bit_length())
 
 
 def in_chunks(function: Callable[..., Array], size: int, *stacks: Array) -> Array:
@@ -99,7 +99,7 @@ def score_stack(scorer: Scorer, masks: Array) -> Array:
     problem, width = scorer.problem, quick_width(scorer.problem)
     if scorer.minors is None:
         scores = jnp.full_like(masks, np.nan, problem.dtype, shape=len(masks))
-    elif width > 8 and len(masks) > for_backend(cpu=64, accelerator=np.inf):
+    elif width > for_backend(8, WIDEST_UNSORTED) and len(masks) > quick_chunk(scorer, width):
         order = jnp.argsort(masks.sum(1))
         scores = quick_sorted(scorer, width, masks[order])
         scores = scores.at[order].set(scores, unique_indices=True)

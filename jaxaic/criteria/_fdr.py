@@ -55,11 +55,6 @@ def fdr_score(s: MeanStatistics, level: Any) -> Score:
     return Score(penalty - s.evidence, s.total_evidence, valid=(level > 0) & (level < 1))
 
 
-def overwhelming_ridge(n: Array, p: int) -> Array:
-    """The score reads no ridge. This one makes estimates ignore correlations, as the score does."""
-    return 1e15 * n * p
-
-
 def fdr(level: ArrayLike = 0.05) -> Criterion:
     """For means with no basis: choose components at a false discovery rate of about `level`.
 
@@ -76,9 +71,7 @@ def fdr(level: ArrayLike = 0.05) -> Criterion:
         ((7, 70), True)
     """
     check_level(level)
-    return Criterion(
-        means=fdr_score, name="fdr", parameters=[level], ridge_factor=overwhelming_ridge
-    )
+    return Criterion(means=fdr_score, name="fdr", parameters=[level])
 
 
 def fdr_penalties(criterion: Criterion, problem: Problem) -> np.ndarray | None:

@@ -24,14 +24,15 @@ from jaxaic.linalg._columns import (
     positive,
     regular_inverse,
     rounding_of,
+    standardised,
     unit_columns,
     working_dtype,
 )
-from jaxaic.linalg._elimination import Series, eliminated, log_series
+from jaxaic.linalg._elimination import WIDEST_UNSORTED, Series, eliminated, log_series
 from jaxaic.linalg._gram import Gram, padded_count, trust
 from jaxaic.linalg._inverse import Inverted, cholesky, invert
 from jaxaic.linalg._minors import Minors, inverse_of, lowered, raised, remainder_lift, rest_of
-from jaxaic.linalg._orthogonal import independent_columns, orthonormalise, triangle_of
+from jaxaic.linalg._orthogonal import independent_columns, orthonormalise, triangle_of, wide_factor
 from jaxaic.linalg._projection import Coordinates, Hard, Projection, project
 from jaxaic.linalg._sorting import ascending
 from jaxaic.linalg._subsets import Listed, Subsets, listed, pencil
@@ -40,6 +41,7 @@ from jaxaic.linalg._updates import Prefixes, Toggles
 
 __all__ = [
     "LOG_2PI",
+    "WIDEST_UNSORTED",
     "Array",
     "Coordinates",
     "Gram",
@@ -89,11 +91,13 @@ __all__ = [
     "rounding_of",
     "scan",
     "shared_property",
+    "standardised",
     "summed_at",
     "take",
     "triangle_of",
     "trust",
     "unit_columns",
     "vary_together",
+    "wide_factor",
     "working_dtype",
 ]

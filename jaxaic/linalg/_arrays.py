@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxaic._devices import for_backend
+
 T = TypeVar("T")
 Array = Any  # of either library
 
@@ -24,8 +26,12 @@ def namespace(*trees: Any) -> Any:
 
 
 def barrier(tree: T) -> T:
-    """Have XLA store these arrays, where it would compute them again for each entry read."""
-    return tree if on_host(tree) else lax.optimization_barrier(tree)
+    """Have XLA store these arrays on a CPU, where it would compute them again for each entry."""
+    return (
+        tree
+        if on_host(tree) or for_backend(cpu=False, accelerator=True)
+        else lax.optimization_barrier(tree)
+    )
 
 
 def constant(tree: T) -> T:

@@ -13,6 +13,7 @@ from jax import lax
 from jaxaic.linalg._tracing import one_by_one
 
 T = TypeVar("T")
+_BLOCK_ENTRIES = 2**16
 LOG_2PI = math.log(2 * math.pi)
 
 
@@ -58,12 +59,49 @@ class UnitColumns(NamedTuple):
 
 def unit_columns(xp: Any, centred: Any, raw: Any, rounding: float) -> UnitColumns:
     """Scale `centred`, which came from `raw`, to unit columns."""
-    scale = length(xp, xp.einsum("ij,ij->j", centred, centred))
-    noise = rounding * length(xp, xp.einsum("ij,ij->j", raw, raw))
+    return _scaled(xp, centred, _squares(xp, centred), _squares(xp, raw), rounding)
+
+
+def _squares(xp: Any, columns: Any) -> Any:
+    return xp.einsum("ij,ij->j", columns, columns)
+
+
+def _scaled(xp: Any, centred: Any, squares: Any, raw_squares: Any, rounding: float) -> UnitColumns:
+    scale, noise = length(xp, squares), rounding * length(xp, raw_squares)
     varies = scale > noise
     scale = xp.where(varies, scale, 0)
     tolerance = xp.where(varies, noise / positive(xp, scale), rounding)
     return UnitColumns(centred * (varies / positive(xp, scale)), scale, tolerance)
+
+
+def standardised(
+    xp: Any, data: Any, weights: Any, intercept: bool, rounding: float
+) -> tuple[Any, Any, Any, Any, Any]:
+    """The fields of `UnitColumns` for weighted data, the means taken out, and which are finite."""
+    root = None if xp is np and (weights == 1).all() else length(xp, weights)[:, None]
+
+    def of(data: Any) -> tuple[Any, Any, Any, Any, Any]:
+        mean, centred = centre(xp, data, weights) if intercept else (xp.zeros_like(data[0]), data)
+        centred = centred if root is None else centred * root
+        squares = _squares(xp, centred)
+        raw_squares = squares + weights.sum() * mean**2
+        return *_scaled(xp, centred, squares, raw_squares, rounding), mean, xp.isfinite(raw_squares)
+
+    if xp is not np or len(blocks := column_blocks(data)) < 2:
+        return of(data)
+    # Each block goes through every step while it is in cache.
+    unit, vectors = np.empty(data.shape), []
+    for block in blocks:
+        unit[:, block], *others = of(data[:, block])
+        vectors.append(others)
+    scale, tolerance, mean, finite = map(np.concatenate, zip(*vectors, strict=True))
+    return unit, scale, tolerance, mean, finite
+
+
+def column_blocks(wide: np.ndarray) -> list[slice]:
+    """Runs of columns that fit in cache, but are long enough for fast loops."""
+    width = max(256, _BLOCK_ENTRIES // max(1, len(wide)))
+    return [slice(start, start + width) for start in range(0, wide.shape[1], width)]
 
 
 def factorise(xp: Any, function: Callable[..., T], *arrays: Any) -> T:
@@ -88,10 +126,10 @@ def regular_inverse(xp: Any, triangle: Any, tolerance: Any) -> Any:
 
 
 def frozen(problem: T) -> T:
-    """The problem with every leaf a read-only NumPy array."""
+    """The problem with every leaf a read-only NumPy array. They must be its own."""
 
     def freeze(leaf: Any) -> np.ndarray:
-        leaf = np.array(leaf, order="C")
+        leaf = np.asarray(leaf, order="C")
         leaf.flags.writeable = False
         return leaf
 

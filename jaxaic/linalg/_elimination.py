@@ -15,6 +15,8 @@ from jaxaic.linalg._arrays import Array, barrier, namespace, on_host
 
 Series = list[Array]
 _WHOLE = slice(None)
+# On an accelerator the host waits for each branch, which only wide matrices repay.
+WIDEST_UNSORTED = 24
 
 
 def product_removed(series: Series, left: Series, right: Series, times: Any) -> Series:
@@ -61,7 +63,9 @@ def eliminated(
 
 def _stages(width: int) -> list[int]:
     """The widths at which compiled elimination moves to smaller matrices."""
-    steps = for_backend(cpu=(4, 8, 16, 24, 40), accelerator=())
+    steps = for_backend(
+        cpu=(4, 8, 16, 24, 40), accelerator=(8, 16) if width > WIDEST_UNSORTED else ()
+    )
     return [0, *(step for step in steps if step + 4 <= width), width]
 
 
@@ -93,14 +97,13 @@ def log_minors(read: Any, width: int, longest: Any = None, signs: Any = None) ->
             state = below(stages[1:])
         else:
             state = lax.cond(longest > high, lambda: below(stages[1:]), lambda: start(high))
-        top = high if longest is None else jnp.minimum(longest, high)
+        top = high if longest is None else for_backend(jnp.minimum(longest, high), high)
         matrices, logs = lax.fori_loop(
             low, top, lambda i, s: step(top + low - 1 - i, _WHOLE, s), state
         )
         return [matrix[:low, :low] for matrix in matrices], logs
 
     if width > 4 and not on_host(read(0)):
-        longest = for_backend(cpu=longest, accelerator=None)  # The host would wait for a branch.
         return below(_stages(width))[1]
     state = start(width)
     for slot in reversed(range(width)):

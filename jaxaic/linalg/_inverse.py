@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jax.custom_batching import custom_vmap
 
-from jaxaic.linalg._arrays import Array, on_host
+from jaxaic.linalg._arrays import Array, barrier, on_host
 from jaxaic.linalg._tracing import one_by_one, precise
 
 _LARGEST_SWEPT = 32
@@ -35,12 +35,10 @@ def _swept(count: int, matrices: Array, _: None = None) -> tuple[Array, Array]:
         pivot = rows[0, 0]
         column = jnp.pad(rows[0, 1:], ((0, 1), (0, 0)), constant_values=-1)
         # Without the barrier, XLA would divide again for every entry.
-        column, scaled = lax.optimization_barrier((column, column / pivot))
+        column, scaled = barrier((column, column / pivot))
         if later:
             rows = _moved_up(rows, 1, axes=2)[:later] - column[:later, None] * scaled
-            column, scaled = lax.optimization_barrier(
-                (_moved_up(column, later), _moved_up(scaled, later))
-            )
+            column, scaled = barrier((_moved_up(column, later), _moved_up(scaled, later)))
         rest -= column[:, None] * scaled
         found.append(pivot)
     return rest, jnp.stack(found)

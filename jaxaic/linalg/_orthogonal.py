@@ -9,6 +9,7 @@ import scipy.linalg
 from jax import lax
 
 from jaxaic.linalg._arrays import Array, namespace, on_host
+from jaxaic.linalg._columns import column_blocks
 from jaxaic.linalg._tracing import mapped_by_shard, vary_together
 
 _BLOCK_ENTRIES = 2**16
@@ -92,6 +93,24 @@ def triangle_of(tall: Any) -> Any:
         for block in np.array_split(tall, blocks)
     )
     return triangle_of(np.concatenate([np.triu(block[:columns]) for block in factored]))
+
+
+def wide_factor(wide: np.ndarray, scales: np.ndarray, rank: int) -> np.ndarray:
+    """A square matrix whose rows have the inner products of those of `wide * scales`.
+
+    `rank` is the most that they can have. Forming the products is several times as quick as QR,
+    and is taken only where its eigenvalues show that it kept twelve digits.
+    """
+    products = np.zeros((len(wide), len(wide)))
+    for block in column_blocks(wide):
+        part = wide[:, block] * scales[block]
+        products += part @ part.T
+    values, vectors = np.linalg.eigh(products)
+    nulls = len(wide) - rank
+    if not (rank > 0 and values[nulls] > 1e-4 * values[-1]):
+        return triangle_of((wide * scales).T).T
+    values[:nulls] = 0
+    return (vectors * np.sqrt(values))[:, ::-1]
 
 
 def independent_columns(columns: Any, tolerance: Any) -> Any:

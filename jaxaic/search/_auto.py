@@ -8,8 +8,7 @@ from jaxaic.problems import Problem, Regression
 from jaxaic.search._core import Job, Outcome, Search
 from jaxaic.search._exhaustive import Exhaustive, seconds_for_all
 from jaxaic.search._local import Neighbours, Relaxed, Stepwise, first_descent
-from jaxaic.search._proof import BranchAndBound, declared_bound, prove
-from jaxaic.search._sorted import by_sorting
+from jaxaic.search._proof import BranchAndBound, by_sorting, declared_bound, prove
 
 # Costs are estimated from shapes and counted in work, never timed, so the choice is reproducible.
 _EXHAUSTIVE_SECONDS = 3.0

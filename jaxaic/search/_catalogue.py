@@ -7,7 +7,7 @@ from jaxaic.search._auto import Auto
 from jaxaic.search._core import Search
 from jaxaic.search._exhaustive import Exhaustive
 from jaxaic.search._local import Backward, Forward, KnockOneOut, Nested, Relaxed, Stepwise
-from jaxaic.search._sorted import SortOrBound
+from jaxaic.search._proof import BranchAndBound
 
 forward = Forward()
 backward = Backward()
@@ -15,7 +15,7 @@ stepwise = Stepwise()
 nested = Nested()
 knock_one_out = KnockOneOut()
 exhaustive = Exhaustive()
-branch_and_bound = SortOrBound()
+branch_and_bound = BranchAndBound()
 relaxed = Relaxed()
 
 _GREEDY = forward, backward, stepwise, nested, knock_one_out

@@ -1,5 +1,7 @@
 """What a prediction needs, and the intervals around it."""
 
+import dataclasses
+
 import jax
 import numpy as np
 import polars as pl
@@ -99,5 +101,9 @@ def test_intervals_that_cannot_be_known_are_refused():
     with pytest.raises(ValueError, match="no residual"):
         listed(ja.regression(X[:4], Y[:4]), MASK).predict_interval(NEW)
     traced = jax.jit(lambda weights: ja.regression(X, Y, weights=weights))(np.arange(1.0, 31))
+    concrete = listed(ja.regression(X, Y, weights=np.arange(1.0, 31)), MASK)
+    np.testing.assert_allclose(
+        listed(traced, MASK).predict_interval(NEW), concrete.predict_interval(NEW)
+    )
     with pytest.raises(ValueError, match="scale of its weights"):
-        listed(traced, MASK).predict_interval(NEW)
+        listed(dataclasses.replace(traced, weight_unit=None), MASK).predict_interval(NEW)

@@ -2,7 +2,8 @@
 
 from jaxaic.problems._regression._minors import RegressionMinors
 from jaxaic.problems._regression._outer import RegressionOuter, suits
-from jaxaic.problems._regression._problem import Aliases, Regression, Spectra, reduce_regression
+from jaxaic.problems._regression._problem import Aliases, Regression, Spectra
+from jaxaic.problems._regression._reduction import reduce_regression
 from jaxaic.problems._regression._residuals import RegressionResiduals
 from jaxaic.problems._regression._statistics import (
     RegressionStatistics,

@@ -116,10 +116,14 @@ class Checkpoint:
     def save(self, state: Callable[[], dict[str, Any]], now: bool = False) -> None:
         """Replace the file in one step, unless it was written a moment ago."""
         recent = time.monotonic() - self._saved_at < _SECONDS_BETWEEN_SAVES
-        if self.path is None or (recent and not now) or not self.job.team.leads:
+        if self.path is None or not self.job.team.agree(now or not recent):
+            return
+        # Every host takes part in gathering the state from the devices.
+        own, self._saved_at = state(), time.monotonic()
+        if not self.job.team.leads:
             return
         masks, scores = self.job.board.members()
-        arrays = {"format": _FORMAT, "version": _VERSION, **self._identity, **state()}
+        arrays = {"format": _FORMAT, "version": _VERSION, **self._identity, **own}
         arrays |= {"masks": masks, "scores": scores, "scored": self.job.scored}
         arrays = {name: np.asarray(array) for name, array in arrays.items()}
         handle, partial = tempfile.mkstemp(".partial", f"{self.path.name}.", self.path.parent)

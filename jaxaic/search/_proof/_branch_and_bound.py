@@ -11,6 +11,7 @@ from jaxaic.search._proof._frontier import Unfitted
 from jaxaic.search._proof._nodes import MOST_COLUMNS
 from jaxaic.search._proof._plan import Plan, seed
 from jaxaic.search._proof._proof import Proof
+from jaxaic.search._proof._sorted import by_sorting
 
 
 def prove(job: Job, bound: str, patience: float = math.inf) -> Outcome:
@@ -53,7 +54,7 @@ def prove(job: Job, bound: str, patience: float = math.inf) -> Outcome:
 
 @dataclass(frozen=True)
 class BranchAndBound(Search):
-    """Prove the top list, for criteria that declare a bound.
+    """Prove the top list, for criteria that declare a bound, and by a sort for `fdr`.
 
     It starts from the stepwise solution. If it is stopped, the result gives the gap that is left.
     """
@@ -63,6 +64,8 @@ class BranchAndBound(Search):
     resumable: ClassVar[bool] = True
 
     def _run(self, job: Job) -> Outcome:
+        if (outcome := by_sorting(job)) is not None:
+            return outcome
         if job.space.candidates == 1:
             return job.only_candidate(self.name)
         if (bound := declared_bound(job)) is None:

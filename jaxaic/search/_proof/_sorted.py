@@ -10,7 +10,6 @@ import numpy as np
 from jaxaic.criteria import fdr_penalties
 from jaxaic.problems import Means
 from jaxaic.search._core import TIE, Job, Outcome
-from jaxaic.search._proof import BranchAndBound
 
 _MOST_MASK_ENTRIES = 2**28
 
@@ -82,19 +81,3 @@ def by_sorting(job: Job) -> Outcome | None:
     masks = np.array([*ranked.best_first(job.board.top), *of_each_size])
     job.board.offer(masks, job.verify(masks))
     return job.outcome("sorted", proven=True, scored=len(masks), each_size=each_size)
-
-
-class SortOrBound(BranchAndBound):
-    """Prove the top list, for `fdr` by a sort and for criteria that declare a bound by pruning.
-
-    Pruning starts from the stepwise solution. If it is stopped, the result gives the gap left.
-    """
-
-    def _run(self, job: Job) -> Outcome:
-        return by_sorting(job) or super()._run(job)
-
-    # A pickle may hold the plain class under the same name, and it has no options to differ in.
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, BranchAndBound)
-
-    __hash__ = BranchAndBound.__hash__

@@ -1,0 +1,164 @@
+"""The reduction of data to a regression problem."""
+
+import functools
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxaic.linalg import (
+    factorise,
+    frozen,
+    independent_columns,
+    is_traced,
+    length,
+    positive,
+    precise,
+    regular_inverse,
+    rounding_of,
+    standardised,
+    triangle_of,
+    vary_together,
+    wide_factor,
+    working_dtype,
+)
+from jaxaic.problems._regression._problem import Regression, Rows, Spectra
+
+
+def _fewer_rows(xp: Any, x: Any, y: Any) -> tuple[Any, Any]:
+    if len(x) <= x.shape[1] + y.shape[1]:
+        return x, y
+    triangle = triangle_of(xp.concatenate([x, y], axis=1))
+    return triangle[:, : x.shape[1]], triangle[:, x.shape[1] :]
+
+
+def _fewer_columns(y: Any) -> Any:
+    return y if y.shape[1] <= len(y) else triangle_of(y.T).T
+
+
+def _spectra(
+    xp: Any, x: Any, y: Any, core: Any, units: Any, independent: Any, tolerance: Any
+) -> Spectra:
+    if xp is not np:  # concrete data come already rotated
+        x, y = _fewer_rows(xp, x, y)
+        core = _fewer_columns(y * units)
+    rows, p = y.shape
+    first = xp.argsort(~independent, stable=True)[:rows]
+    span = xp.linalg.qr(x[:, first])[0] * independent[first] if len(first) else x
+
+    def residual(y: Any) -> Any:
+        return y - span @ (span.T @ y)
+
+    _, root_w, z = xp.linalg.svd(residual(core), full_matrices=False)
+    rotated = core @ z.T
+    if p < rows:
+        # QR is blind to the responses' units, which an SVD is not.
+        q, triangle = xp.linalg.qr(y)
+        u, root_e, _ = xp.linalg.svd(triangle * units)
+        u, across = q @ u, (x - q @ (q.T @ x)).T
+        log_det = -2 * xp.log(xp.abs(xp.diag(regular_inverse(xp, triangle, tolerance)))).sum()
+        whitened = y @ regular_inverse(xp, xp.linalg.qr(residual(y), mode="r"), tolerance)
+    else:
+        u, root_e, _ = xp.linalg.svd(core)
+        across, log_det, whitened = None, xp.nan * root_e[0], xp.nan * y[:, :1]
+    return Spectra(
+        x=x.T,
+        e=root_e**2,
+        along=x.T @ u,
+        across=across,
+        w=root_w**2,
+        cross=x.T @ rotated,
+        cross_total=xp.sum(rotated**2, axis=0),
+        log_det=log_det,
+        whitened_cross=x.T @ whitened,
+        whitened_total=xp.sum(whitened**2),
+    )
+
+
+def _reduce(
+    xp: Any, arrays: tuple[Any, ...], intercept: bool, rounding: tuple[float, float]
+) -> Regression:
+    x, y, weights, future, random = arrays
+    finite = xp.all(weights >= 0) & xp.any(weights > 0)
+    for array in (weights, future):
+        if array is not None:
+            finite = finite & xp.isfinite(array).all()
+    n = xp.sum(weights > 0).astype(x.dtype)
+    # With geometric mean 1, the likelihood's Σ log w term is already inside log|V|.
+    weight_unit = xp.exp(xp.log(positive(xp, weights)).sum() / n)
+    weights = weights / weight_unit
+    x, x_scale, x_tolerance, x_mean, x_finite = standardised(xp, x, weights, intercept, rounding[0])
+    y, y_scale, y_tolerance, y_mean, y_finite = standardised(xp, y, weights, intercept, rounding[1])
+    finite = finite & x_finite.all() & y_finite.all()
+    units = y_scale / positive(xp, length(xp, xp.sum(y_scale**2)))
+    # Rotations are kept out of traced data, whose derivatives must pass through x and y.
+    rows = None
+    if xp is np:
+        counted = slice(None) if weights.all() else weights > 0
+        rows = Rows(x[counted], y[counted], np.sqrt(weights[counted]))
+        x, y = _fewer_rows(np, x, y)
+    wide = xp is np and y.shape[1] > len(y)
+    y_core = wide_factor(y, units, int(n) - intercept) if wide else y * units
+    independent = independent_columns(x, x_tolerance)
+    y_independent = y.shape[1] <= len(y) and independent_columns(y, y_tolerance).all()
+    if future is not None:
+        future = (future - x_mean) / positive(xp, x_scale)
+        if intercept:
+            ones = xp.ones_like(future, shape=(len(future), 1)) / xp.sqrt(weights.sum())
+        else:
+            ones = xp.zeros_like(future, shape=(len(future), 1))
+        future = xp.concatenate([future, ones], axis=1)
+    return Regression(
+        n=n,
+        total_weight=weights.sum(),
+        x=x,
+        y=y,
+        y_core=y_core,
+        x_mean=x_mean,
+        y_mean=y_mean,
+        x_scale=x_scale,
+        y_scale=y_scale,
+        x_tolerance=x_tolerance,
+        y_tolerance=y_tolerance,
+        independent=independent,
+        y_independent=xp.asarray(y_independent),
+        finite=finite,
+        future=future,
+        random=random,
+        spectra=factorise(xp, _spectra, x, y, y_core, units, independent, y_tolerance),
+        intercept=intercept,
+        weight_unit=weight_unit,
+        rows=rows,
+    )
+
+
+@functools.partial(jax.jit, static_argnums=(1, 2))
+@precise
+def _reduce_traced(
+    arrays: tuple[Any, ...], intercept: bool, rounding: tuple[float, float]
+) -> Regression:
+    dtype = working_dtype(arrays[0], arrays[1])
+    arrays = vary_together(jax.tree.map(lambda array: array.astype(dtype), arrays))
+    computed = rounding_of(arrays[0])
+    return _reduce(jnp, arrays, intercept, (max(rounding[0], computed), max(rounding[1], computed)))
+
+
+def reduce_regression(
+    x: Any,
+    y: Any,
+    intercept: bool = True,
+    weights: Any = None,
+    future: Any = None,
+    random: Any = None,
+) -> Regression:
+    """Reduce two-dimensional arrays of matching shapes; in float64 on the host if concrete."""
+    rounding = rounding_of(x), rounding_of(y)
+    arrays = x, y, np.ones(len(x)) if weights is None else weights, future, random
+    if is_traced(arrays):
+        return _reduce_traced(arrays, intercept, rounding)
+    arrays = jax.tree.map(lambda array: np.asarray(array, float), arrays)
+    arrays = *arrays[:4], None if random is None else np.array(random, float)
+    problem = _reduce(np, arrays, intercept, rounding)
+    return replace(frozen(problem), rows=problem.rows)
