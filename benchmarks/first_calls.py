@@ -54,7 +54,9 @@ def report(unit: float, call: Callable[[], Any]) -> None:
 
 
 def in_new_process(
-    prepare: Callable[..., Callable[[], Any]], *arguments: Any, runs: int = 3
+    prepare: Callable[..., Callable[[], Any]],
+    *arguments: Any,
+    runs: int = int(__import__("os").environ.get("RUNS", 3)),
 ) -> dict:
     """The run with the median first time of the call that `prepare(*arguments)` gives."""
     command = [
@@ -72,7 +74,12 @@ def in_new_process(
     return sorted(found, key=lambda run: run["first"])[runs // 2]
 
 
-def _row(case: str, prepare: Callable, *arguments: Any, runs: int = 3) -> Row:
+def _row(
+    case: str,
+    prepare: Callable,
+    *arguments: Any,
+    runs: int = int(__import__("os").environ.get("RUNS", 3)),
+) -> Row:
     run = in_new_process(prepare, *arguments, runs=runs)
     return Row(
         case,

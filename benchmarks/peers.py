@@ -18,13 +18,13 @@ timed <- function(call) {
 }
 show <- function(columns) writeLines(paste(sort(columns) - 1, collapse = " "))
 d <- read("diabetes64"); x <- d[, 1:k]; y <- d[, 65]
-named <- function(names) show(which(colnames(x) %in% names))
+marked <- function(row) show(which(unlist(row)[-1]))
 """
 _SCRIPTS = {
     "lmSubsets::lmSelect": """library(lmSubsets)
-fit <- timed(lmSelect(x, y, penalty = penalty)); named(variable.names(fit))""",
+fit <- timed(lmSelect(x, y, penalty = penalty)); marked(fit$subset[1, ])""",
     "lmSubsets::lmSubsets": """library(lmSubsets); fit <- timed(lmSubsets(x, y))
-for (size in 1:k) named(variable.names(fit, size = size + 1))""",
+for (size in 1:k) marked(fit$subset[size + 1, ])""",
     "leaps::regsubsets": """library(leaps)
 fit <- summary(timed(regsubsets(x, y, nvmax = k, really.big = TRUE)))
 for (size in 1:k) show(which(fit$which[size, -1]))""",

@@ -1,7 +1,7 @@
 """Where and how a kernel runs: on the host as it is written, or compiled for devices."""
 
 from jaxaic._devices._compiling import as_new_views, lightly_optimised
-from jaxaic._devices._host import HOST, Host, worth_compiling
+from jaxaic._devices._host import HOST, Host, recycle_memory, worth_compiling
 from jaxaic._devices._meshes import is_placed, is_sharded, shard_by_shard
 from jaxaic._devices._platform import for_backend, on_each_platform, shaped_for
 from jaxaic._devices._team import Team, apart
@@ -17,6 +17,7 @@ __all__ = [
     "is_sharded",
     "lightly_optimised",
     "on_each_platform",
+    "recycle_memory",
     "shaped_for",
     "shard_by_shard",
     "worth_compiling",

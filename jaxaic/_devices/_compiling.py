@@ -45,9 +45,12 @@ def _options(kernel: Callable, platform: str) -> dict[str, int | str]:
     options: dict[str, int | str] = {"xla_cpu_prefer_vector_width": 512}
     if kernel in _LIGHT_KERNELS:
         options = {"xla_backend_optimization_level": 1}
-    if jax.__version_info__ < (0, 12):
-        # This pass would drop every optimisation barrier before operations are fused.
-        options["xla_disable_hlo_passes"] = "cse_barrier_expander"
+    # Lanes already keep the cores busy. And jax 0.10 would drop each barrier before it fuses.
+    passes = ["cpu-parallel-task-assigner"] + ["cse_barrier_expander"] * (
+        jax.__version_info__ < (0, 12)
+    )
+    options["xla_disable_hlo_passes"] = ",".join(passes)
+    options |= eval(os.environ.get("XO", "{}"))
     return {option: value for option, value in options.items() if _is_open(option, value)}
 
 

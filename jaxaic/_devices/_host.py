@@ -1,6 +1,7 @@
 """Running a kernel on NumPy arrays, and deciding when compiling it would pay."""
 
 import collections
+import functools
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -16,6 +17,15 @@ def worth_compiling(program: Hashable, saving: float) -> bool:
     """
     _forgone[program] += saving  # type: ignore[assignment]
     return _forgone[program] > 1
+
+
+@functools.cache
+def recycle_memory() -> None:
+    """Have temporary arrays reuse memory, which saves a third of the time of some kernels.
+
+    glibc gives each large block back to the system, until it has seen a larger one freed.
+    """
+    np.empty(30 * 2**20, np.uint8)
 
 
 class Host:

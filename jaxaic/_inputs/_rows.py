@@ -10,6 +10,8 @@ import numpy as np
 from jaxaic._inputs._labels import warn
 from jaxaic._inputs._tables import Table, read_numbers
 
+# A row of totals shows in the first columns as well as in all.
+_MOST_SUMMED = 1024
 DROP_ADVICE = 'Fill in what is missing, or pass missing="drop" to leave such rows out.'
 
 
@@ -112,13 +114,14 @@ def complete_rows(tables: Sequence[Table], missing: str) -> list[Table]:
 
 def _holds_totals(table: Table, row: int) -> tuple[int, int]:
     """How many columns of numbers have the sum of their other rows in `row`, and how many could."""
-    own = table.values[row].astype(float)
-    rest = table.values.sum(axis=0, dtype=float) - own
+    values = table.values[:, :_MOST_SUMMED]
+    own = values[row].astype(float)
+    rest = values.sum(axis=0, dtype=float) - own
     numbers = own != 0
-    numbers[list(table.factors)] = False
+    numbers[[at for at in table.factors if at < _MOST_SUMMED]] = False
     # A sheet rounds its totals. Counts and indicators match by chance, but with a common value.
     matches = np.flatnonzero(numbers & (np.abs(own - rest) <= 1e-3 * np.abs(own)))
-    return int(np.sum((table.values[:, matches] == own[matches]).sum(axis=0) == 1)), numbers.sum()
+    return int(np.sum((values[:, matches] == own[matches]).sum(axis=0) == 1)), numbers.sum()
 
 
 def warn_of_totals(tables: Sequence[Table]) -> None:

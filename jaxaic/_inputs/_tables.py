@@ -230,6 +230,8 @@ def read_table(data: Any, what: str, wanted: Sequence[Hashable] | None = None) -
     """Read the argument called `what`. From a data frame, only the `wanted` columns, in order."""
     if isinstance(data, Table):
         return data
+    if isinstance(data, np.ndarray):
+        return _read_array(data, what)
     data = nw.to_native(data, pass_through=True)
     names: tuple[Hashable, ...] | None
     if nw.dependencies.is_into_series(data):

@@ -11,7 +11,7 @@ import numpy as np
 from jaxaic._scoring._evaluation import score_values
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._reads import statistics_read
-from jaxaic.linalg import Array, Listed, Subsets, each, namespace, on_host, precise
+from jaxaic.linalg import Array, Masked, Subsets, each, namespace, on_host, precise
 from jaxaic.problems import FAMILIES, Problem, Regression
 
 # Forming and eliminating a Gram matrix of unit columns moves it by about this many ε at the most.
@@ -135,7 +135,7 @@ class Scorer:
     def quick_masks(self, masks: Array, width: int) -> Array:
         """`quick` for boolean `masks[B, K]`. Those of more than `width` columns are in doubt."""
         xp, sizes = namespace(masks), masks.sum(1)
-        scores = self.quick(Listed.of(masks, width))
+        scores = self.quick(Masked(masks, width))
         return (
             scores
             if width >= masks.shape[1]

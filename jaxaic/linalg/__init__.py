@@ -5,6 +5,7 @@ from jaxaic.linalg._arrays import (
     barrier,
     constant,
     each,
+    either,
     fold,
     namespace,
     on_host,
@@ -18,13 +19,14 @@ from jaxaic.linalg._arrays import (
 from jaxaic.linalg._columns import (
     LOG_2PI,
     centre,
+    centred_columns,
     factorise,
     frozen,
     length,
     positive,
+    reciprocal,
     regular_inverse,
     rounding_of,
-    standardised,
     unit_columns,
     working_dtype,
 )
@@ -34,8 +36,14 @@ from jaxaic.linalg._inverse import Inverted, cholesky, invert
 from jaxaic.linalg._minors import Minors, inverse_of, lowered, raised, remainder_lift, rest_of
 from jaxaic.linalg._orthogonal import independent_columns, orthonormalise, triangle_of, wide_factor
 from jaxaic.linalg._projection import Coordinates, Hard, Projection, project
-from jaxaic.linalg._sorting import ascending
-from jaxaic.linalg._subsets import Listed, Subsets, listed, pencil
+from jaxaic.linalg._short_axes import (
+    ascending,
+    combined_rows,
+    first_largest,
+    log_product,
+    running_sums,
+)
+from jaxaic.linalg._subsets import Listed, Masked, Subsets, Unrelated, listed, pencil
 from jaxaic.linalg._tracing import is_staging, is_traced, mapped_by_shard, precise, vary_together
 from jaxaic.linalg._updates import Prefixes, Toggles
 
@@ -48,20 +56,26 @@ __all__ = [
     "Hard",
     "Inverted",
     "Listed",
+    "Masked",
     "Minors",
     "Prefixes",
     "Projection",
     "Series",
     "Subsets",
     "Toggles",
+    "Unrelated",
     "ascending",
     "barrier",
     "centre",
+    "centred_columns",
     "cholesky",
+    "combined_rows",
     "constant",
     "each",
+    "either",
     "eliminated",
     "factorise",
+    "first_largest",
     "fold",
     "frozen",
     "independent_columns",
@@ -71,6 +85,7 @@ __all__ = [
     "is_traced",
     "length",
     "listed",
+    "log_product",
     "log_series",
     "lowered",
     "mapped_by_shard",
@@ -84,14 +99,15 @@ __all__ = [
     "precise",
     "project",
     "raised",
+    "reciprocal",
     "regular_inverse",
     "remainder_lift",
     "repeat",
     "rest_of",
     "rounding_of",
+    "running_sums",
     "scan",
     "shared_property",
-    "standardised",
     "summed_at",
     "take",
     "triangle_of",

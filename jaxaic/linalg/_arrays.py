@@ -12,12 +12,14 @@ from jax import lax
 from jaxaic._devices import for_backend
 
 T = TypeVar("T")
+_PLAIN = {np.ndarray, np.float64, np.int64, np.int32, np.bool_, float, int, bool}
 Array = Any  # of either library
 
 
 def on_host(*trees: Any) -> bool:
     """Whether none of the arrays is JAX's."""
-    return not any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees))
+    kinds = {*map(type, jax.tree_util.default_registry.flatten(trees)[0])} - _PLAIN
+    return not kinds or not any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees))
 
 
 def namespace(*trees: Any) -> Any:
@@ -52,9 +54,13 @@ def padded(array: Array, *lengths: int, value: Any = 0) -> Array:
     """The array, with its first axes filled up to these lengths."""
     if array.shape[: len(lengths)] == lengths:
         return array
+    if isinstance(array, np.ndarray):  # NumPy's own is slow to set up.
+        result = np.full(lengths + array.shape[len(lengths) :], value, array.dtype)
+        result[*map(slice, array.shape)] = array
+        return result
     ends = [(0, length - held) for length, held in zip(lengths, array.shape, strict=False)]
     ends += [(0, 0)] * (array.ndim - len(lengths))
-    return namespace(array).pad(array, ends, constant_values=value)
+    return jnp.pad(array, ends, constant_values=value)
 
 
 def each(function: Callable[..., T], *stacks: Array) -> T:
@@ -107,3 +113,10 @@ def scan(step: Callable[[T, Any], tuple[T, Array]], state: T, items: Array) -> A
         state, result = step(state, item)
         results.append(result)
     return np.stack(results)
+
+
+def either(flag: Array, if_true: Callable[[], T], if_false: Callable[[], T]) -> T:
+    """The result of one of two functions. The other is not run."""
+    if on_host(flag):
+        return if_true() if flag else if_false()
+    return lax.cond(flag, if_true, if_false)

@@ -13,7 +13,6 @@ from jax import lax
 from jaxaic.linalg._tracing import one_by_one
 
 T = TypeVar("T")
-_BLOCK_ENTRIES = 2**16
 LOG_2PI = math.log(2 * math.pi)
 
 
@@ -33,7 +32,9 @@ def centre(xp: Any, data: Any, weights: Any) -> tuple[Any, Any]:
     share = weights / weights.sum()
     mean = share @ data
     centred = data - mean
-    # A second pass removes what rounding left of a large mean.
+    # A second pass removes what rounding left of a mean that is large beside the spread.
+    if xp is np and (mean**2 < 64 * share[:16] @ centred[:16] ** 2).all():
+        return mean, centred
     rest = share @ centred
     centred -= rest
     return mean + rest, centred
@@ -59,49 +60,45 @@ class UnitColumns(NamedTuple):
 
 def unit_columns(xp: Any, centred: Any, raw: Any, rounding: float) -> UnitColumns:
     """Scale `centred`, which came from `raw`, to unit columns."""
-    return _scaled(xp, centred, _squares(xp, centred), _squares(xp, raw), rounding)
+    scale, tolerance = _spread(xp, _squares(xp, centred), _squares(xp, raw), rounding)
+    return UnitColumns(centred * reciprocal(xp, scale), scale, tolerance)
 
 
 def _squares(xp: Any, columns: Any) -> Any:
     return xp.einsum("ij,ij->j", columns, columns)
 
 
-def _scaled(xp: Any, centred: Any, squares: Any, raw_squares: Any, rounding: float) -> UnitColumns:
+def _spread(xp: Any, squares: Any, raw_squares: Any, rounding: float) -> tuple[Any, Any]:
     scale, noise = length(xp, squares), rounding * length(xp, raw_squares)
     varies = scale > noise
-    scale = xp.where(varies, scale, 0)
-    tolerance = xp.where(varies, noise / positive(xp, scale), rounding)
-    return UnitColumns(centred * (varies / positive(xp, scale)), scale, tolerance)
+    return xp.where(varies, scale, 0), xp.where(varies, noise / positive(xp, scale), rounding)
 
 
-def standardised(
-    xp: Any, data: Any, weights: Any, intercept: bool, rounding: float
-) -> tuple[Any, Any, Any, Any, Any]:
-    """The fields of `UnitColumns` for weighted data, the means taken out, and which are finite."""
-    root = None if xp is np and (weights == 1).all() else length(xp, weights)[:, None]
-
-    def of(data: Any) -> tuple[Any, Any, Any, Any, Any]:
-        mean, centred = centre(xp, data, weights) if intercept else (xp.zeros_like(data[0]), data)
-        centred = centred if root is None else centred * root
-        squares = _squares(xp, centred)
-        raw_squares = squares + weights.sum() * mean**2
-        return *_scaled(xp, centred, squares, raw_squares, rounding), mean, xp.isfinite(raw_squares)
-
-    if xp is not np or len(blocks := column_blocks(data)) < 2:
-        return of(data)
-    # Each block goes through every step while it is in cache.
-    unit, vectors = np.empty(data.shape), []
-    for block in blocks:
-        unit[:, block], *others = of(data[:, block])
-        vectors.append(others)
-    scale, tolerance, mean, finite = map(np.concatenate, zip(*vectors, strict=True))
-    return unit, scale, tolerance, mean, finite
+def reciprocal(xp: Any, scale: Any) -> Any:
+    """What makes unit columns, and zeros of the constant ones."""
+    return (scale > 0) / positive(xp, scale)
 
 
-def column_blocks(wide: np.ndarray) -> list[slice]:
-    """Runs of columns that fit in cache, but are long enough for fast loops."""
-    width = max(256, _BLOCK_ENTRIES // max(1, len(wide)))
-    return [slice(start, start + width) for start in range(0, wide.shape[1], width)]
+class Centred(NamedTuple):
+    """Weighted columns less their means, in an array of their own; and as for `UnitColumns`."""
+
+    columns: Any
+    mean: Any
+    scale: Any
+    tolerance: Any
+    finite: Any
+
+
+def centred_columns(xp: Any, data: Any, weights: Any, intercept: bool, rounding: float) -> Centred:
+    """It reads the data as few times as it can, and without an intercept takes no mean out."""
+    mean, columns = centre(xp, data, weights) if intercept else (xp.zeros_like(data[0]), data + 0)
+    if xp is not np or (weights != 1).any():
+        columns *= length(xp, weights)[:, None]
+    squares = _squares(xp, columns)
+    raw_squares = squares + weights.sum() * mean**2
+    return Centred(
+        columns, mean, *_spread(xp, squares, raw_squares, rounding), xp.isfinite(raw_squares).all()
+    )
 
 
 def factorise(xp: Any, function: Callable[..., T], *arrays: Any) -> T:

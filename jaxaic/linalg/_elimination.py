@@ -75,7 +75,7 @@ def log_minors(read: Any, width: int, longest: Any = None, signs: Any = None) ->
     Args:
         read: Gives the leading rows and columns of the matrices, as many as it is asked for.
         width: How many they have.
-        longest: A traced count of the slots from which on all matrices are the identity.
+        longest: A count of the slots from which on all matrices are the identity.
         signs: For each slot, the sign of its pivot. Slots are eliminated from the last.
     """
 
@@ -103,7 +103,7 @@ def log_minors(read: Any, width: int, longest: Any = None, signs: Any = None) ->
         )
         return [matrix[:low, :low] for matrix in matrices], logs
 
-    if width > 4 and not on_host(read(0)):
+    if width > 4 and not on_host(longest, signs):
         return below(_stages(width))[1]
     state = start(width)
     for slot in reversed(range(width)):

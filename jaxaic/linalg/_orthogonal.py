@@ -9,7 +9,7 @@ import scipy.linalg
 from jax import lax
 
 from jaxaic.linalg._arrays import Array, namespace, on_host
-from jaxaic.linalg._columns import column_blocks
+from jaxaic.linalg._inverse import cholesky
 from jaxaic.linalg._tracing import mapped_by_shard, vary_together
 
 _BLOCK_ENTRIES = 2**16
@@ -95,22 +95,24 @@ def triangle_of(tall: Any) -> Any:
     return triangle_of(np.concatenate([np.triu(block[:columns]) for block in factored]))
 
 
-def wide_factor(wide: np.ndarray, scales: np.ndarray, rank: int) -> np.ndarray:
-    """A square matrix whose rows have the inner products of those of `wide * scales`.
+def wide_factor(wide: np.ndarray, rank: int) -> np.ndarray:
+    """A square matrix whose rows have the inner products of those of `wide`.
 
     `rank` is the most that they can have. Forming the products is several times as quick as QR,
     and is taken only where its eigenvalues show that it kept twelve digits.
     """
-    products = np.zeros((len(wide), len(wide)))
-    for block in column_blocks(wide):
-        part = wide[:, block] * scales[block]
-        products += part @ part.T
-    values, vectors = np.linalg.eigh(products)
+    values, vectors = np.linalg.eigh(wide @ wide.T)
     nulls = len(wide) - rank
     if not (rank > 0 and values[nulls] > 1e-4 * values[-1]):
-        return triangle_of((wide * scales).T).T
+        return triangle_of(wide.T).T
     values[:nulls] = 0
     return (vectors * np.sqrt(values))[:, ::-1]
+
+
+def _clearly_independent(columns: np.ndarray, tolerance: np.ndarray) -> bool:
+    return bool(
+        np.sum(cholesky(columns.T @ columns)[1] ** 2) * max(1e-10, tolerance.max() ** 2) < 1
+    )
 
 
 def independent_columns(columns: Any, tolerance: Any) -> Any:
@@ -119,6 +121,9 @@ def independent_columns(columns: Any, tolerance: Any) -> Any:
     if isinstance(columns, np.ndarray):
         if count == 0:
             return np.zeros(0, bool)
+        # SciPy's threads contend with NumPy's, so pivoting is kept for when it is needed.
+        if count <= len(columns) and _clearly_independent(columns, tolerance):
+            return np.ones(count, bool)
         # The slight tilt settles near ties in favour of the earlier column.
         tilted = columns / tolerance * np.linspace(1, 1 - 1e-6, count)
         triangle, order = scipy.linalg.qr(tilted, mode="r", pivoting=True, check_finite=False)

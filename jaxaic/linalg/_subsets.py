@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax import lax
 
-from jaxaic.linalg._arrays import Array, barrier, namespace, on_host, take
+from jaxaic.linalg._arrays import Array, namespace, on_host, take
 from jaxaic.linalg._elimination import Series, log_minors
 from jaxaic.linalg._gram import Gram
 
@@ -55,56 +55,94 @@ class Subsets(ABC):
         return -2 * self.series(a, h, 2)[2]
 
 
+class Unrelated(Subsets):
+    """Subsets that share no work, each a list of up to `width` columns."""
+
+    @property
+    @abstractmethod
+    def width(self) -> int: ...
+
+    @abstractmethod
+    def longest(self) -> Array:
+        """The count of slots from which on none is used."""
+
+    @abstractmethod
+    def first(self, width: int) -> "Listed":
+        """The first slots of each."""
+
+    def eliminate(self, read: Callable[[Array], Series]) -> Series:
+        """`log_minors` of the blocks `[w, w, ..., B]` that `read` gives for indices `[w, B]`."""
+        longest = self.longest()
+        xp = namespace(longest)
+
+        def blocks(width: int) -> Series:
+            lists = self.first(width)
+            first, *others = read(lists.indices)
+            spare = (np.newaxis,) * (first.ndim - 3)
+            used = (lists.used[:, None] & lists.used)[:, :, *spare]
+            identity = xp.eye(width, dtype=first.dtype)[:, :, *spare, None]
+            return [xp.where(used, first, identity), *(xp.where(used, m, 0) for m in others)]
+
+        return log_minors(blocks, int(longest) if xp is np else self.width, longest)
+
+    def series(self, a: Gram, h: Gram | None = None, order: int = 0) -> Series:
+        return self.eliminate(lambda indices: pencil(lambda g: g.blocks(indices), a, h, order))
+
+    def log_ratio(self, c: Gram, a: Gram) -> Array:
+        # One elimination of both makes half as much to compile.
+        (logs,) = self.eliminate(lambda at: [namespace(at).stack([c.blocks(at), a.blocks(at)], 2)])
+        return logs[0] - logs[1]
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Listed(Subsets):
-    """Any subsets, as column lists `indices[w, B]` of which the `used` slots count."""
+class Listed(Unrelated):
+    """Column lists `indices[w, B]`, of which the `used` slots count."""
 
     indices: Array
     used: Array
 
-    @staticmethod
-    def of(masks: Array, width: int) -> "Listed":
-        """The first `width` columns of each of `masks[B, K]`."""
-        xp, columns = namespace(masks), masks.shape[1]
-        if columns > _MOST_COUNTED or xp is np:
-            return Listed(*(part.T for part in listed(masks, width)))
-        # Slot s holds the column where the running count passes s. This is quicker than top_k.
-        running = xp.tri(columns, dtype=np.float32) @ masks.T.astype(np.float32)
-        slots = xp.arange(width, dtype=np.float32)[:, None]
-        indices = xp.sum(running[:, None] <= slots, axis=0, dtype=np.int32)
-        return Listed(xp.minimum(indices, columns - 1), indices < columns)
+    @property
+    def width(self) -> int:
+        return len(self.used)
+
+    def longest(self) -> Array:
+        xp = namespace(self)
+        return xp.max(self.used.any(1) * xp.arange(1, self.width + 1), initial=0)
+
+    def first(self, width: int) -> "Listed":
+        return Listed(self.indices[:width], self.used[:width])
 
     def total(self, values: Array) -> Array:
         return namespace(self, values).where(self.used, take(values, self.indices), 0).sum(0)
 
-    def weighted_blocks(self, rows: Array, weights: Array, width: int) -> Array:
-        """The first slots of `rows @ diag(weights[b]) @ rows.T`, for positive `weights[B, r]`."""
-        xp = namespace(weights)
-        chosen = take(rows, self.indices[:width].T) * barrier(xp.sqrt(weights))[:, None]
-        return xp.moveaxis(chosen @ chosen.mT, 0, 2)
 
-    def eliminate(self, read: Callable[[int], Series]) -> Series:
-        """`log_minors` of `read(width)`, which gives the blocks `[width, width, ..., B]`."""
-        xp, width = namespace(self), len(self.used)
+class Masked(Unrelated):
+    """Boolean `masks[B, K]`, each cut to `width` columns. They are listed only as far as needed."""
 
-        def blocks(width: int) -> Series:
-            first, *others = read(width)
-            spare = (np.newaxis,) * (first.ndim - 3)
-            used = (self.used[:width, None] & self.used[:width])[:, :, *spare]
-            identity = xp.eye(width, dtype=first.dtype)[:, :, *spare, None]
-            return [xp.where(used, first, identity), *(xp.where(used, m, 0) for m in others)]
+    def __init__(self, masks: Array, width: int) -> None:
+        self.masks, self._width, self.xp = masks, width, namespace(masks)
+        self._running = None
+        if masks.shape[1] <= _MOST_COUNTED and self.xp is not np:
+            self._running = self.xp.tri(masks.shape[1], dtype=np.float32) @ masks.T.astype(
+                np.float32
+            )
 
-        longest = xp.max(self.used.any(1) * xp.arange(1, width + 1), initial=0)
-        return log_minors(blocks, int(longest) if xp is np else width, longest)
+    @property
+    def width(self) -> int:
+        return self._width
 
-    def series(self, a: Gram, h: Gram | None = None, order: int = 0) -> Series:
-        return self.eliminate(lambda w: pencil(lambda g: g.blocks(self.indices[:w]), a, h, order))
+    def longest(self) -> Array:
+        return self.xp.minimum(self.masks.sum(1).max(initial=0), self.width)
 
-    def log_ratio(self, c: Gram, a: Gram) -> Array:
-        # One elimination of both makes half as much to compile.
-        def both(width: int) -> Series:
-            return [namespace(self).stack([g.blocks(self.indices[:width]) for g in (c, a)], 2)]
+    def first(self, width: int) -> Listed:
+        if self._running is None or not width:
+            return Listed(*(part.T for part in listed(self.masks, width)))
+        # Slot s holds the column where the running count passes s. This is quicker than top_k.
+        xp, columns = self.xp, len(self._running)
+        slots = xp.arange(width, dtype=np.float32)[:, None]
+        indices = xp.sum(self._running[:, None] <= slots, axis=0, dtype=np.int32)
+        return Listed(xp.minimum(indices, columns - 1), indices < columns)
 
-        (logs,) = self.eliminate(both)
-        return logs[0] - logs[1]
+    def total(self, values: Array) -> Array:
+        return self.xp.where(self.masks, values[: self.masks.shape[1]], 0).sum(1)

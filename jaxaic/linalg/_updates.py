@@ -58,6 +58,11 @@ class _Side(NamedTuple):
     u: Series
     blocks: Series  # each [w, w, B]
 
+    @property
+    def signs(self) -> Array:
+        """Those of the pivots: negative where a column goes."""
+        return 1 - 2 * (self.changes.used & ~self.outside).astype(np.int8)
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -109,6 +114,10 @@ class Toggles(Subsets):
         """What each pair of changes adds to the series, `[B1, B2]`."""
         xp = namespace(self, a)
         (high, down), (wide, across) = first.outside.shape, second.outside.shape
+        if (high, down) == (0, 1):  # The first change is none.
+            return [
+                log[None] for log in log_minors(lambda _: second.blocks, wide, signs=second.signs)
+            ]
         ends = first.changes.indices.ravel(), second.changes.indices.ravel()
         cross = pencil(lambda gram: gram.between(*ends), a, h, order)
         cross = [term * first.outside.reshape(-1, 1) * second.outside.ravel() for term in cross]
@@ -125,12 +134,13 @@ class Toggles(Subsets):
             rows = [two, between.swapaxes(0, 1)], [between, one]
             return xp.concatenate([xp.concatenate(row, axis=1) for row in rows])
 
-        def signs(side: _Side, shape: tuple[int, ...]) -> Array:
-            goes = (side.changes.used & ~side.outside).reshape(shape)
-            return xp.broadcast_to(1 - 2 * goes.astype(np.int8), (len(goes), down, across))
-
         matrices = list(map(joined, first.blocks, second.blocks, cross))
-        both = xp.concatenate([signs(second, (wide, 1, across)), signs(first, (high, down, 1))])
+        both = xp.concatenate(
+            [
+                xp.broadcast_to(second.signs[:, None], (wide, down, across)),
+                xp.broadcast_to(first.signs[..., None], (high, down, across)),
+            ]
+        )
         return log_minors(lambda _: matrices, high + wide, signs=both)
 
     def series(self, a: Gram, h: Gram | None = None, order: int = 0) -> Series:

@@ -8,7 +8,7 @@ from jaxaic.problems import Problem, Regression
 from jaxaic.search._core import Job, Outcome, Search
 from jaxaic.search._exhaustive import Exhaustive, seconds_for_all
 from jaxaic.search._local import Neighbours, Relaxed, Stepwise, first_descent
-from jaxaic.search._proof import BranchAndBound, by_sorting, declared_bound, prove
+from jaxaic.search._proof import BranchAndBound, by_sorting, prove
 
 # Costs are estimated from shapes and counted in work, never timed, so the choice is reproducible.
 _EXHAUSTIVE_SECONDS = 3.0
@@ -52,9 +52,9 @@ class Auto(Search):
             return outcome
         if seconds_for_all(job) <= _EXHAUSTIVE_SECONDS:
             return Exhaustive()._run(job)
-        bound = declared_bound(job) if _may_prove(job) else None
+        bound = job.bound if _may_prove(job) else None
         if job.each_size:
-            return (BranchAndBound() if declared_bound(job) else Exhaustive())._run(job)
+            return (BranchAndBound() if job.bound else Exhaustive())._run(job)
         attempt = None if bound is None else prove(job, bound, _PROOF_SECONDS)
         restarts = _restart_products(job.problem) <= _MOST_RESTART_PRODUCTS
         if attempt is not None and (attempt.stopped != "budget" or not restarts):

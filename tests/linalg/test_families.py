@@ -8,7 +8,7 @@ import pytest
 
 from jaxaic._devices import shaped_for
 from jaxaic.linalg import Gram, Listed, Prefixes, Toggles, _gram, ascending, precise
-from jaxaic.search._exhaustive._doubling import Tree
+from jaxaic.search._exhaustive._tree import Tree
 
 
 def lists(*subsets):
@@ -81,4 +81,4 @@ def test_minors_and_traces_of_a_family(name, where, monkeypatch):
 @pytest.mark.parametrize("width", [8, 24, 40, 64])
 def test_a_network_sorts_rows(width):
     rows = np.random.default_rng(0).integers(0, 20, (500, width)).astype(np.float32)
-    np.testing.assert_array_equal(jax.jit(ascending)(rows), np.sort(rows))
+    np.testing.assert_array_equal(jax.jit(ascending)(rows), np.sort(rows).T)

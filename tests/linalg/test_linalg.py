@@ -6,7 +6,7 @@ import pytest
 
 from jaxaic.linalg._inverse import invert, sweep
 from jaxaic.linalg._orthogonal import triangle_of
-from jaxaic.linalg._subsets import Listed
+from jaxaic.linalg._subsets import Masked
 from jaxaic.linalg._tracing import precise
 
 
@@ -34,7 +34,9 @@ def test_sweeping_a_large_stack(width):
 def test_masks_become_lists_of_their_first_columns(columns):
     masks = np.random.default_rng(0).random((50, columns)) < np.linspace(0, 1, 50)[:, None]
     width = min(columns, 5)
-    indices, used = jax.jit(precise(lambda m: tuple(vars(Listed.of(m, width)).values())))(masks)
+    indices, used = jax.jit(precise(lambda m: tuple(vars(Masked(m, width).first(width)).values())))(
+        masks
+    )
     assert indices.max() < columns
     for mask, slots, counted in zip(masks, *map(np.transpose, (indices, used)), strict=True):
         np.testing.assert_array_equal(np.asarray(slots)[counted], np.flatnonzero(mask)[:width])

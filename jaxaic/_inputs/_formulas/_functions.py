@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS, C, ContrastsRegistry, stateful_transform
-from scipy.interpolate import CubicSpline
 
 CONSTANTS: dict[str, Any] = {"TRUE": True, "FALSE": False, "T": True, "F": False}
 CONSTANTS |= {"Inf": np.inf, "pi": np.pi, "NA": np.nan, "NULL": None}
@@ -106,6 +105,8 @@ def _natural_spline(
             knots = np.quantile(x[(low <= x) & (x <= high)], np.arange(1, df) / df)
         _state["knots"] = np.unique([low, *np.ravel(knots), high])
     knots = _state["knots"]
+    from scipy.interpolate import CubicSpline  # slow to import
+
     spline = CubicSpline(knots, np.eye(len(knots))[:, 1:], bc_type="natural")
     inside = np.clip(x, knots[0], knots[-1])
     return spline(inside) + (x - inside)[:, None] * spline(inside, 1)

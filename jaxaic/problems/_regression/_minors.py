@@ -18,12 +18,14 @@ import numpy as np
 from jaxaic.linalg import (
     Array,
     Gram,
-    Listed,
     Minors,
     Series,
     Subsets,
+    Unrelated,
+    barrier,
     cholesky,
     inverse_of,
+    log_product,
     lowered,
     namespace,
     padded,
@@ -31,19 +33,13 @@ from jaxaic.linalg import (
     raised,
     remainder_lift,
     rest_of,
+    take,
     trust,
 )
 from jaxaic.problems._regression._problem import Regression
 from jaxaic.problems._regression._statistics import candidate_ridge, full_ridge, scaled_ridge
 
 _RIDGED = frozenset({"ridge_log_det", "ridge_inverse_trace"})
-
-
-def _log_product(factors: Array) -> Array:
-    """Σ log over the last axis of factors in (0, 1], with a logarithm for every four of them."""
-    xp = namespace(factors)
-    products = math.prod(xp.split(factors, 4, axis=1))
-    return xp.log(xp.where(products > xp.finfo(factors.dtype).tiny, products, np.nan)).sum(1)
 
 
 def _scaled_ratio(problem: Regression) -> tuple[Array, Gram]:
@@ -179,7 +175,7 @@ class RegressionMinors:
                 a, raised(further["leverage"][1], shake)
             )
         if ridged:
-            assert isinstance(subsets, Listed)
+            assert isinstance(subsets, Unrelated)
             ridge = candidate_ridge(problem, found["trace"], found["size"], ridge)
             found |= self._ridged(subsets, ridge, log_a, problem.p, shake)
         elif not plain.ratios and not rests:
@@ -187,24 +183,26 @@ class RegressionMinors:
         return found
 
     def _ridged(
-        self, subsets: Listed, ridge: Array, log_a: Array, p: int, shake: Array | None
+        self, subsets: Unrelated, ridge: Array, log_a: Array, p: int, shake: Array | None
     ) -> dict[str, Array]:
         (e, along, across), xp = self.further["ridged"], namespace(ridge)
         weights, sloped = ridge[:, None] / (e + ridge[:, None]), "ridge_inverse_trace" in self.needs
 
-        def read(width: int) -> Series:
-            blocks = subsets.weighted_blocks(along, weights, width)
+        def weighted(indices: Array, weights: Array) -> Array:
+            chosen = take(along, indices.T) * barrier(xp.sqrt(weights))[:, None]
+            return xp.moveaxis(chosen @ chosen.mT, 0, 2)
+
+        def read(indices: Array) -> Series:
+            blocks = weighted(indices, weights)
             if across is not None:
-                blocks = blocks + across.blocks(subsets.indices[:width])
+                blocks = blocks + across.blocks(indices)
             if shake is not None:
-                blocks = blocks + remainder_lift(
-                    blocks * xp.eye(width, dtype=bool)[..., None], shake
-                )
-            slopes = [weights * (1 - weights)] if sloped else []
-            return [blocks, *(subsets.weighted_blocks(along, slope, width) for slope in slopes)]
+                diagonal = blocks * xp.eye(len(indices), dtype=bool)[..., None]
+                blocks = blocks + remainder_lift(diagonal, shake)
+            return [blocks, weighted(indices, weights * (1 - weights))] if sloped else [blocks]
 
         log_c, *slope = subsets.eliminate(read)
-        found = {"ridge_log_det": log_c - log_a - _log_product(weights)}
+        found = {"ridge_log_det": log_c - log_a - log_product(weights)}
         if sloped:  # λ d/dλ log|I + V/λ| = tr (I + V/λ)⁻¹ - p
             found["ridge_inverse_trace"] = p + slope[0] - (1 - weights).sum(1)
         return found

@@ -10,7 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxaic.linalg import Hard, trust
+from jaxaic.linalg import Hard, log_product, trust
 from jaxaic.problems._regression._problem import Regression
 from jaxaic.problems._regression._residuals import RegressionResiduals, unless
 
@@ -61,14 +61,14 @@ class RegressionOuter(RegressionResiduals):
     def _full_scatter(self) -> Array:
         return self.full.matrix @ self._outer @ self.full.matrix
 
-    @property
+    @cached_property
     def log_diagonal(self) -> Array:
         problem = self.problem
         defined = jnp.all(problem.y_scale > 0) & (self.freedom > 0)
         left = 1 - _column_squares(self.fit.basis.q.T @ problem.y)
-        return jnp.log(self._checked(left, self.fit, defined, problem.y_tolerance**2)).sum()
+        return log_product(self._checked(left, self.fit, defined, problem.y_tolerance**2))
 
-    @property
+    @cached_property
     def ridge_whitened_trace(self) -> Array:
         # By Woodbury's identity, with a correction that is the same for all candidates.
         (ridge, inverse), overlap = self._full_ridged, self.full.matrix @ self._outer

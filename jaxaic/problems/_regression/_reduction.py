@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxaic.linalg import (
+    centred_columns,
     factorise,
     frozen,
     independent_columns,
@@ -16,9 +17,9 @@ from jaxaic.linalg import (
     length,
     positive,
     precise,
+    reciprocal,
     regular_inverse,
     rounding_of,
-    standardised,
     triangle_of,
     vary_together,
     wide_factor,
@@ -89,18 +90,25 @@ def _reduce(
     # With geometric mean 1, the likelihood's Σ log w term is already inside log|V|.
     weight_unit = xp.exp(xp.log(positive(xp, weights)).sum() / n)
     weights = weights / weight_unit
-    x, x_scale, x_tolerance, x_mean, x_finite = standardised(xp, x, weights, intercept, rounding[0])
-    y, y_scale, y_tolerance, y_mean, y_finite = standardised(xp, y, weights, intercept, rounding[1])
-    finite = finite & x_finite.all() & y_finite.all()
-    units = y_scale / positive(xp, length(xp, xp.sum(y_scale**2)))
+    x, x_mean, x_scale, x_tolerance, x_finite = centred_columns(
+        xp, x, weights, intercept, rounding[0]
+    )
+    y, y_mean, y_scale, y_tolerance, y_finite = centred_columns(
+        xp, y, weights, intercept, rounding[1]
+    )
+    finite, total = finite & x_finite & y_finite, positive(xp, length(xp, xp.sum(y_scale**2)))
+    units, y_core = y_scale / total, None
+    if xp is np and y.shape[1] > len(y) and finite:
+        y_core = wide_factor(y if y_scale.all() else y * (y_scale > 0), int(n) - intercept) / total
+    x *= reciprocal(xp, x_scale)
+    y *= reciprocal(xp, y_scale)
     # Rotations are kept out of traced data, whose derivatives must pass through x and y.
     rows = None
     if xp is np:
         counted = slice(None) if weights.all() else weights > 0
         rows = Rows(x[counted], y[counted], np.sqrt(weights[counted]))
         x, y = _fewer_rows(np, x, y)
-    wide = xp is np and y.shape[1] > len(y)
-    y_core = wide_factor(y, units, int(n) - intercept) if wide else y * units
+    y_core = y * units if y_core is None else y_core
     independent = independent_columns(x, x_tolerance)
     y_independent = y.shape[1] <= len(y) and independent_columns(y, y_tolerance).all()
     if future is not None:

@@ -76,7 +76,7 @@ class RegressionResiduals:
         defined = problem.y_independent & (self.freedom >= problem.p)
         return unless(defined, self.fit.log_det(problem.y, problem.y_tolerance))
 
-    @property
+    @cached_property
     def log_diagonal(self) -> Array:
         problem = self.problem
         squares = self.fit.squares(problem.y)
@@ -114,7 +114,7 @@ class RegressionResiduals:
     def small_scatter(self) -> Array:
         return self.fit.small_scatter(*self._core)
 
-    @property
+    @cached_property
     def square_trace(self) -> Array:
         scatter = self.small_scatter
         return self.xp.vdot(scatter, scatter if self.fit.symmetric else scatter.T)
@@ -130,13 +130,13 @@ class RegressionResiduals:
         """log|I + V/λ|."""
         return self._ridged.log_det
 
-    @property
+    @cached_property
     def ridge_inverse_trace(self) -> Array:
         """tr (I + V/λ)⁻¹."""
         inverse = self._ridged.inverse
         return self.problem.p - len(inverse) + inverse.ravel()[:: len(inverse) + 1].sum()
 
-    @property
+    @cached_property
     def scaled_log_det(self) -> Array:
         """log|I + V/λ| for unit responses."""
         problem = self.problem
@@ -167,7 +167,7 @@ class RegressionResiduals:
     def full_ridge_whitened_trace(self) -> Array:
         return self.xp.sum(self._full_ridged[1] * self._full_scatter)
 
-    @property
+    @cached_property
     def ridge_whitened_trace(self) -> Array:
         (ridge, inverse), core = self._full_ridged, self.problem.y_core
         if core.shape[1] <= len(core):

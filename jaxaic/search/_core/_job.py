@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxaic._devices import HOST, Team, worth_compiling
+from jaxaic._devices import HOST, Team, recycle_memory, worth_compiling
 from jaxaic._scoring import (
     Scorer,
     double_device,
@@ -32,6 +32,18 @@ Report = Callable[[float], None]
 # What compiling would save on each candidate, in seconds, and what it would cost.
 _QUICK_SAVING, _QUICK_COMPILING = 5e-6, 2.0
 _ACCURATE_SAVING, _ACCURATE_COMPILING = 2e-4, 2.0
+# The statistics of a candidate that each bound covers.
+_COVERED = {
+    "regression": {
+        "log_det": {"log_det"},
+        "scaled_log_det": {"scaled_log_det"},
+        "trace": {"trace"},
+        "whitened_trace": {"whitened_trace"},
+        "ridge_whitened_trace": {"ridge_whitened_trace"},
+        "ridge_log_det": {"ridge_log_det", "trace"},
+    },
+    "means": {"distance": {"distance"}},
+}
 
 
 @dataclass(eq=False)
@@ -59,6 +71,7 @@ class Job:
     checkpoint: Path | None = None
 
     def __post_init__(self) -> None:
+        recycle_memory()
         self.problem = unlabelled(self.problem)
         self.scorer = Scorer.of(self.criterion, self.problem)
         self.needs, self.shares_grams = self.scorer.needs, self.scorer.shares_grams
@@ -66,6 +79,16 @@ class Job:
         self.cuts = Cuts(self.problem, self.space)
         self.host = self._roughest = Route(self.scorer, HOST)
         self._on_host = host_scores(self.criterion, self.problem)
+
+    @property
+    def bound(self) -> str | None:
+        """The criterion's bound for this problem, if it covers the whole formula."""
+        if self.needs is None:
+            return None
+        varying, covered = self.needs - self.scorer.minors.shared_names, _COVERED[self.problem.kind]
+        return next(
+            (b for b in self.criterion.bound if b in covered and varying <= covered[b]), None
+        )
 
     def _on(self, team: Team) -> Route:
         self._roughest = Route(self.scorer, team, not self.team.in_double(self.dtype))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxaic.linalg import namespace
+from jaxaic.linalg import namespace, padded
 
 # Scores that are equal in exact arithmetic differ by less than this share after rounding.
 TIE = 1e-12
@@ -21,14 +21,16 @@ def ranking(masks: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """The order by score, then size, then earlier positions first."""
     order = np.argsort(scores, kind="stable")
     ascending = scores[order]
-    tie_group = np.cumsum(np.r_[False, ascending[1:] > tied_with(ascending[:-1])])[: len(order)]
+    tie_group = np.cumsum(np.append(False, ascending[1:] > tied_with(ascending[:-1])))[: len(order)]
+    if not len(order) or tie_group[-1] == len(order) - 1:
+        return order
     position = np.unique(keys(~masks[order]), return_inverse=True)[1]
     return order[np.lexsort((position, masks[order].sum(1), tie_group))]
 
 
 def keys(masks: np.ndarray) -> np.ndarray:
     """One sortable value for each mask."""
-    packed = np.packbits(np.pad(masks, ((0, 0), (0, 1))), axis=1)
+    packed = np.packbits(padded(masks, len(masks), masks.shape[1] or 1), axis=1)
     return np.ascontiguousarray(packed).view(f"V{packed.shape[1]}")[:, 0]
 
 
@@ -58,7 +60,9 @@ class Leaderboard:
 
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         """Every mask held, with its score."""
-        return np.r_[self.masks, self.size_masks], np.r_[self.scores, self.size_scores]
+        return np.concatenate([self.masks, self.size_masks]), np.append(
+            self.scores, self.size_scores
+        )
 
     def holds(self, masks: np.ndarray) -> np.ndarray:
         """Which of the masks are among its members."""
@@ -68,7 +72,7 @@ class Leaderboard:
     def offer(self, masks: np.ndarray, scores: np.ndarray) -> None:
         """Consider candidates. One that is already held takes its new score."""
         held_masks, held_scores = self.members()
-        masks, scores = np.r_[masks, held_masks], np.r_[scores, held_scores]
+        masks, scores = np.concatenate([masks, held_masks]), np.append(scores, held_scores)
         distinct = np.unique(keys(masks), return_index=True)[1]
         distinct = distinct[scores[distinct] < np.inf]
         order = distinct[ranking(masks[distinct], scores[distinct])]

@@ -24,7 +24,10 @@ class Summary(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """The summaries of consecutive blocks, and the scores of the last; on the host, of all."""
+    """The summaries of consecutive blocks, and the scores of the last, or on the host of all.
+
+    A block that was not weighed has a total of 0, and its scores mean nothing.
+    """
 
     summaries: Summary
     scores: Any
@@ -86,8 +89,8 @@ class Enumeration(ABC):
         """A kernel from a scorer and a share to a `Batch`, and its static arguments."""
 
     @abstractmethod
-    def share(self, blocks: range, cuts: Cuts, route: Route) -> Any:
-        """That kernel's own input for these blocks."""
+    def share(self, blocks: range, cuts: Cuts, route: Route, best: float) -> Any:
+        """That kernel's own input. It need not weigh a block far above the `best` score."""
 
     def completed(self, blocks: range, summaries: Summary) -> Summary:
         """The kernel's summaries with an entry for every term and size."""

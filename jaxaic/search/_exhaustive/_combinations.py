@@ -20,7 +20,7 @@ from jaxaic._scoring import (
     quick_chunk,
     score_chunk,
 )
-from jaxaic.linalg import Array, Listed, namespace, precise, scan, summed_at, take
+from jaxaic.linalg import Array, Listed, Masked, namespace, precise, scan, summed_at, take
 from jaxaic.search._core import Cuts, Job, Route
 from jaxaic.search._exhaustive._blocks import (
     Batch,
@@ -77,7 +77,7 @@ def _kernel(slots: int, width: int, length: int, scorer: Scorer, share: Any) -> 
         masks = problem.spanning(space.columns(masks | space.include))
         if scorer.minors is None:
             return score_chunk(scorer.criterion, problem, False, width, masks)
-        return scorer.quick(Listed.of(masks, width))
+        return scorer.quick(Masked(masks, width))
 
     if scorer.minors is None:
         chunk = length if xp is np else accurate_chunk(problem, width)
@@ -170,7 +170,7 @@ class Combinations(Enumeration):
     def _rank(self, block: int) -> int:
         return (block - self.starts[self._size(block)]) * self.block_length
 
-    def share(self, blocks: range, cuts: Cuts, route: Route) -> Any:
+    def share(self, blocks: range, cuts: Cuts, route: Route, best: float) -> Any:
         size, rank = self._size(blocks.start), self._rank(blocks.start)
         binomials = self.binomials[: self._slots(size, route)]
         first = np.pad(self._subsets(size, np.array([rank]))[:, 0], (0, len(binomials) - size))

@@ -83,11 +83,13 @@ class _Sweep:
         self.sums = _Sums(len(job.space.include))
         self._known: dict[int, np.ndarray] = {}
 
-    def _run(self, route: Route, runs: list[range]) -> list[Batch]:
-        shares = [self.order.share(run, self.job.cuts, route) for run in runs]
+    def _run(self, route: Route, runs: list[range], best: float = np.inf) -> list[Batch]:
+        shares = [self.order.share(run, self.job.cuts, route, best) for run in runs]
         batches = route.run(*self.order.kernel(runs[0].start, route), route.scorer, shares)
         for run, batch in zip(runs, batches, strict=True):
-            self._known.update(zip(reversed(run), batch.scores[::-1], strict=False))
+            for block, scores in zip(reversed(run), batch.scores[::-1], strict=False):
+                if best == np.inf or batch.summaries.total[block - run.start] != 0:
+                    self._known[block] = scores
         return batches
 
     def _scores(self, block: int) -> np.ndarray:
@@ -136,7 +138,7 @@ class _Sweep:
             runs = self.order.plan(start, route)
         parts = [
             jax.tree.map(lambda leaf, run=run: leaf[: len(run)].astype(float), batch.summaries)
-            for run, batch in zip(runs, self._run(route, runs), strict=True)
+            for run, batch in zip(runs, self._run(route, runs, self.sums.least), strict=True)
         ]
         found = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
         found = self.order.completed(range(start, runs[-1].stop), found)

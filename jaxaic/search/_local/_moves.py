@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxaic._scoring import Scorer, filled, quick_chunk
-from jaxaic.linalg import Array, Listed, Toggles, listed, namespace, on_host, precise
+from jaxaic.linalg import Array, Listed, Toggles, listed, namespace, on_host, padded, precise
 from jaxaic.problems import Problem
 from jaxaic.search._core import Space, tied_with
 
@@ -120,7 +120,7 @@ class Moves(ABC):
         xp, options = namespace(scores), scores[:, :-1]
         least = options.min(initial=np.inf)
         # Among ties, drop the latest term, or else add the earliest.
-        tied = xp.pad(options <= tied_with(least), ((0, 0), (0, 1)), constant_values=False)
+        tied = padded(options <= tied_with(least), *scores.shape)
         row = len(tied) - 1 - tied.any(1)[::-1].argmax()
         drops = tied[row] & xp.append(terms, False)
         move = xp.where(drops.any(), len(terms) - drops[::-1].argmax(), tied[row].argmax())

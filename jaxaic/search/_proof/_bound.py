@@ -8,6 +8,7 @@ score possible, and bisection turns a score to beat into the highest level for e
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from jaxaic._scoring import score_values
 from jaxaic.linalg import precise, triangle_of
@@ -22,18 +23,6 @@ from jaxaic.problems import (
 )
 from jaxaic.search._core import Job
 
-# The statistics of a candidate that each bound covers.
-_COVERED = {
-    "regression": {
-        "log_det": {"log_det"},
-        "scaled_log_det": {"scaled_log_det"},
-        "trace": {"trace"},
-        "whitened_trace": {"whitened_trace"},
-        "ridge_whitened_trace": {"ridge_whitened_trace"},
-        "ridge_log_det": {"ridge_log_det", "trace"},
-    },
-    "means": {"distance": {"distance"}},
-}
 # A limit that only an exact fit meets.
 EXACT = -1e30
 _SECTIONS, _RESOLUTION = 8, 1e-10
@@ -48,15 +37,6 @@ class LeastSquares(NamedTuple):
     x_tolerance: np.ndarray
     y_tolerance: np.ndarray
     determinant: bool
-
-
-def declared_bound(job: Job) -> str | None:
-    """The bound that the criterion declares for this problem, if it covers the whole formula."""
-    if job.needs is None:
-        return None
-    varying = job.needs - FAMILIES[job.problem.kind].minors.shared_names
-    covered = _COVERED[job.problem.kind]
-    return next((b for b in job.criterion.bound if b in covered and varying <= covered[b]), None)
 
 
 def _residuals(problem: Regression, y: np.ndarray) -> np.ndarray:
@@ -80,6 +60,20 @@ def _regression_form(problem: Regression, name: str, ridge: Any) -> LeastSquares
         _, roots, axes = np.linalg.svd(_residuals(problem, y))
         w = np.pad(roots**2, (0, len(axes) - len(roots)))
         y = y @ axes.T / np.sqrt(w + float(full_ridge(problem, w.sum(), ridge)))
+    span = np.linalg.qr(problem.x)[0]
+    if y.shape[1] > span.shape[1] + 1:
+        # A trace needs only what the columns can explain, and the size of the rest.
+        along = span.T @ y
+        rest = np.linalg.norm(y - span @ along)
+        y = scipy.linalg.block_diag(triangle_of(along.T).T, rest)
+        x = np.pad(span.T @ problem.x, ((0, 1), (0, 0)))
+        return LeastSquares(
+            x,
+            y,
+            problem.x_tolerance,
+            np.full(len(y), problem.y_tolerance.max() * np.linalg.norm(y)),
+            False,
+        )
     tolerance = problem.y_tolerance.max() * np.linalg.norm(y, axis=0)
     return LeastSquares(problem.x, y, problem.x_tolerance, tolerance, False)
 

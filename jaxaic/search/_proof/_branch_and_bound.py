@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 from jaxaic.search._core import Checkpoint, Job, Outcome, Search, Stop
 from jaxaic.search._local import first_descent, walk_every_size
-from jaxaic.search._proof._bound import declared_bound
 from jaxaic.search._proof._frontier import Unfitted
 from jaxaic.search._proof._nodes import MOST_COLUMNS
 from jaxaic.search._proof._plan import Plan, seed
@@ -68,7 +67,7 @@ class BranchAndBound(Search):
             return outcome
         if job.space.candidates == 1:
             return job.only_candidate(self.name)
-        if (bound := declared_bound(job)) is None:
+        if (bound := job.bound) is None:
             declares = "declares no bound"
             if job.criterion.bound:
                 declares = (

@@ -12,10 +12,14 @@ class Costs(NamedTuple):
     one_response: bool
 
     def on_host(self, width: Any) -> Any:
-        return 1e-7 * width + (4e-9 if self.one_response else 8e-9) * width**2
+        return 1e-7 * width + (6e-9 if self.one_response else 1.2e-8) * width**2
 
     def compiled(self, width: Any) -> Any:
-        return 2e-8 * width + (6e-10 if self.one_response else 1.2e-9) * width**2
+        return 3e-8 * width + (7e-10 if self.one_response else 2e-9) * width**2
+
+    def delivered(self, width: Any) -> Any:
+        """Splitting it on the host, and sending its children to a device."""
+        return 2 * self.on_host(width)
 
     def of_host_batch(self, count: int, width: int) -> float:
         return 6e-4 + count * self.on_host(width)

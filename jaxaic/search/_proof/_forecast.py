@@ -28,7 +28,8 @@ class Forecast(NamedTuple):
     def seconds(self, costs: Costs, width: int = 0) -> float:
         """Its cost if the devices take the nodes of up to this width."""
         widths = np.arange(len(self.nodes))
-        each = np.where(widths <= width, costs.compiled(width), costs.on_host(widths))
+        on_host = costs.delivered(widths) if width else costs.on_host(widths)
+        each = np.where(widths <= width, costs.compiled(width), on_host)
         return self.fits * FIT_SECONDS + self.nodes @ each
 
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxaic._devices import Team, for_backend
-from jaxaic.linalg import padded, precise
+from jaxaic._devices import Team, for_backend, lightly_optimised
+from jaxaic.linalg import barrier, padded, precise
 from jaxaic.search._core import Route
 from jaxaic.search._proof._nodes import (
     Batch,
@@ -24,7 +24,7 @@ from jaxaic.search._proof._nodes import (
 from jaxaic.search._proof._pools import Finalists, Pile
 
 _DELIVERY, _STOCK = 256, 2048
-_MOST_STOLEN = 32
+_MOST_STOLEN = 8
 _FIRST_STEPS, _MOST_STEPS = 16, 1024
 
 
@@ -63,6 +63,7 @@ def _stored(stack: Stack, slots: Array, fits: Fits) -> Stack:
     return stack._replace(fits=jax.tree.map(store, stack.fits, fits))
 
 
+@lightly_optimised
 def _empty(capacity: int, _: None, node: Batch) -> tuple[None, Stack]:
     nodes, fits = jax.tree.map(
         lambda field: jnp.zeros((capacity, *field.shape[1:]), field.dtype), node
@@ -70,6 +71,7 @@ def _empty(capacity: int, _: None, node: Batch) -> tuple[None, Stack]:
     return None, Stack(nodes, jnp.arange(capacity, dtype=np.int32), fits, jnp.zeros((), np.int32))
 
 
+@lightly_optimised
 def _admit(_: None, share: tuple[Batch, Array], stack: Stack) -> tuple[None, Stack]:
     (nodes, fits), count = share
     slots = lax.dynamic_slice_in_dim(stack.slots, stack.top, len(nodes.level))
@@ -83,11 +85,12 @@ def _step(
     done, stack = state
     start = jnp.maximum(stack.top - batch, 0)
     parents = jax.tree.map(lambda field: lax.dynamic_slice_in_dim(field, start, batch), stack.nodes)
+    parents = barrier(parents)  # or XLA would copy the whole stack, to read it after the update
     live = (jnp.arange(batch) < stack.top - start) & (parents.level < np.inf)
     # A child that keeps the column inherits its parent's matrices. The other takes a spare slot.
     inherited, spare = jnp.split(lax.dynamic_slice_in_dim(stack.slots, start, 2 * batch), 2)
     children, fits, hopeful, whole, final = split(
-        determinant, Batch(parents, rows_of(stack.fits, inherited)), rules
+        determinant, Batch(parents, stack.fits), rules, inherited
     )
     final, hopeful = final & live, hopeful & jnp.tile(live, 2)
     at = jnp.where(final, done.found + final.cumsum() - 1, len(done.finalists.level))
@@ -141,9 +144,9 @@ class Lanes:
         node = self._typed(resized(node, width))
         size = sum(part.nbytes for part in node.fits)
         with route.shaping():
-            room = for_backend(cpu=2**19, accelerator=2**28 // width) // size
+            room = for_backend(cpu=2**20, accelerator=2**28 // width) // size
             self.batch = (
-                1 << int(np.clip(room, 8, for_backend(cpu=128, accelerator=4096))).bit_length() - 1
+                1 << int(np.clip(room, 8, for_backend(cpu=64, accelerator=4096))).bit_length() - 1
             )
         self._static, self.tops = (determinant, self.batch), np.zeros(route.team.size, int)
         self._blank = jax.tree.map(lambda field: field[:0], node)

@@ -10,7 +10,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxaic.linalg import Array, ascending, barrier, namespace, take
+from jaxaic.linalg import (
+    Array,
+    ascending,
+    barrier,
+    combined_rows,
+    first_largest,
+    namespace,
+    running_sums,
+    take,
+)
 
 MOST_COLUMNS = 512
 # Costs are compared in float32, after a cut that is far larger than the rounding of their sums.
@@ -105,19 +114,33 @@ def drop_costs(nodes: Nodes) -> tuple[Array, Array]:
 
 
 def _outer(left: Array, right: Array) -> Array:
-    return (
-        namespace(left).einsum("ni,nj->nij", left, right)
-        if isinstance(left, np.ndarray)
-        else left[:, :, None] * right[:, None]
-    )
+    if isinstance(left, np.ndarray):
+        return np.einsum("ni,nj->nij", left, right)  # twice as quick as broadcasting
+    return left[:, :, None] * right[:, None]
+
+
+def _less_outer(matrices: Array, *pairs: tuple[Array, Array]) -> Array:
+    """The matrices less each pair's outer product, with no more copies than it takes."""
+    (left, right), *others = pairs
+    result = _outer(-left, right)
+    result += matrices
+    for left, right in others:
+        result -= _outer(left, right)
+    return result
 
 
 def overlaps(fits: Fits, h: Array, free: Array) -> Array:
     """`Nodes.overlap` from the matrices and the diagonal of H."""
     xp = namespace(h)
     inverse = 1 / xp.where(free, h, np.inf)
-    products = fits.h * (fits.b if fits.b.ndim == 3 else _outer(fits.b, fits.b))
-    return (inverse[:, None] @ xp.maximum(products, 0))[:, 0] * inverse
+    if fits.b.ndim == 3:
+        return inverse * combined_rows(
+            inverse, lambda rows: xp.maximum(fits.h[:, rows] * fits.b[:, rows], 0)
+        )
+    # The positive part is half of the sum of a number and its size, which needs no matrix B.
+    scaled = barrier(inverse * fits.b)
+    sizes = combined_rows(abs(scaled), lambda rows: abs(fits.h[:, rows]))
+    return (abs(scaled) * sizes + scaled * combined_rows(scaled, lambda rows: fits.h[:, rows])) / 2
 
 
 def tested(nodes: Nodes, rules: Rules) -> tuple[Nodes, Array]:
@@ -130,51 +153,60 @@ def tested(nodes: Nodes, rules: Rules) -> tuple[Nodes, Array]:
         for part in drop_costs(nodes)
     )
     ranked = ascending(xp.concatenate([costs, shares]))
-    # Entry d of each row is for the subsets that drop d + 1 columns.
-    spent = ranked[count:] @ xp.tri(width, dtype=np.float32).T
+    # From here, row d is for the subsets that drop d + 1 columns, and each node has a column.
+    spent = running_sums(ranked[:, count:])
     headroom = take(rules.limits[:, 1 : width + 1], nodes.size) - nodes.level[:, None]
-    allowed = xp.minimum(xp.expm1(headroom.astype(np.float32)), _HIGHEST_RISE)
-    hopeful = xp.maximum(ranked[:count], spent) <= allowed
+    allowed = xp.minimum(xp.expm1(headroom.astype(np.float32)), _HIGHEST_RISE).T.copy()
+    hopeful = xp.maximum(ranked[:, :count], spent) <= allowed
     if rules.needs is not None:
-        return nodes, hopeful.any(1)
-    most = xp.where(hopeful, allowed, -1).max(1, keepdims=True)
-    spare = xp.where(hopeful, allowed - spent + ranked[count:], -1).max(1, keepdims=True)
+        return nodes, hopeful.any(0)
+    most = xp.where(hopeful, allowed, -1).max(0)[:, None]
+    spare = xp.where(hopeful, allowed - spent + ranked[:, count:], -1).max(0)[:, None]
     free = (costs <= most) & (shares <= spare)
     return nodes._replace(fixed=nodes.fixed | (nodes.free & ~free), free=free), free.any(1)
 
 
-def split(determinant: bool, batch: Batch, rules: Rules) -> Split:
-    """Split each node on its costliest column, and test the children."""
+def split(determinant: bool, batch: Batch, rules: Rules, slots: Array | None = None) -> Split:
+    """Split each node on its costliest column, and test the children.
+
+    With `slots`, the batch has a store of fits, in which those say where each node's are.
+    """
     nodes, fits = batch
     xp, (count, width) = namespace(nodes.h), nodes.free.shape
     priority = xp.where(nodes.free, _costs(nodes), -1)
     if rules.needs is not None:
         doomed = nodes.free & (~(nodes.fixed | nodes.free) @ rules.needs.T)
         priority = xp.where(doomed, np.inf, priority)
-    column = priority.argmax(1)
+    column = first_largest(priority)
     chosen, at = xp.arange(width) == column[:, None], xp.arange(count) * width + column
 
-    def picked(values: Array) -> Array:
-        return take(values.reshape(count * width, -1), at)
+    stored_at = at if slots is None else slots * width + column
 
-    h_row, h_pivot, b_pivot = picked(fits.h), picked(nodes.h), xp.maximum(picked(nodes.b), 0)
+    def picked(values: Array, at: Array = at) -> Array:
+        return take(values.reshape(len(values) * width, -1), at)
+
+    h_row, h_pivot, b_pivot = (
+        picked(fits.h, stored_at),
+        picked(nodes.h),
+        xp.maximum(picked(nodes.b), 0),
+    )
+    b_row, fits = picked(fits.b, stored_at), fits if slots is None else rows_of(fits, slots)
     ratio, growth = h_row / h_pivot, 1 + b_pivot / h_pivot
     if fits.b.ndim == 2:
-        b_row = fits.b * picked(fits.b)
-        new_b = (fits.b - ratio * picked(fits.b)) / xp.sqrt(growth)
+        new_b, b_row = (fits.b - ratio * b_row) / xp.sqrt(growth), fits.b * b_row
         ratio, h_row, new_b = barrier((ratio, h_row, new_b))
         b = new_b**2
     else:
-        b_row = picked(fits.b)
         rest = b_row - ratio * b_pivot
         # A determinant also whitens β by the new scatter, where a trace only rescales it.
         back = ratio + rest / (h_pivot + b_pivot) if determinant else ratio
         ratio, rest, back, h_row, b_row = barrier((ratio, rest, back, h_row, b_row))
-        new_b = fits.b - _outer(ratio, b_row) - _outer(rest, back)
+        new_b = _less_outer(fits.b, (ratio, b_row), (rest, back))
         b = nodes.b - ratio * b_row - rest * back
         if not determinant:
-            new_b, b = new_b * barrier(1 / growth)[..., None], b / growth
-    new_fits = barrier(Fits(fits.h - _outer(ratio, h_row), new_b))
+            new_b *= barrier(1 / growth)[..., None]
+            b = b / growth
+    new_fits = barrier(Fits(_less_outer(fits.h, (ratio, h_row)), new_b))
     free, h, level = (
         nodes.free & ~chosen,
         nodes.h - ratio * h_row,

@@ -14,27 +14,29 @@ from jaxaic.search._proof._proof import Proof
 _UNPLANNED_SECONDS = 0.25
 _SAMPLE = 128
 # The share of a proof's cost that may go on restarts, and the most.
-_RESTARTS_SHARE, _RESTARTS_SECONDS = 0.1, 0.5
+_RESTARTS_SHARE, _RESTARTS_SECONDS = 0.02, 0.5
+_FIRST_RESTARTS_SECONDS = 0.06
 
 
 def seed(job: Job, search: Callable[[Neighbours], None]) -> None:
     """Fill the leaderboard by a local search, whose scores are not counted."""
     scored = job.scored
     search(Neighbours(job))
-    seeds = job.board.members()[0]
+    seeds, scores = job.board.members()
+    seeds = seeds[(job.floor(scores) <= job.board.threshold) | job.each_size | job.compiled]
     job.board.offer(seeds, job.verify(seeds))
     job.scored = scored
 
 
 class Plan:
-    """A short proof needs none. A longer one is forecast, and again each time its work quadruples.
+    """A short proof needs none. A longer one is forecast, and again as its work grows sixfold.
 
     Attributes:
         seconds: The cost of the whole proof, as far as that is known.
     """
 
     def __init__(self, proof: Proof) -> None:
-        self.proof, self.seconds, self._due, self._restarted = proof, 0.0, _UNPLANNED_SECONDS, False
+        self.proof, self.seconds, self._due = proof, 0.0, _UNPLANNED_SECONDS
 
     @property
     def done(self) -> float:
@@ -55,21 +57,28 @@ class Plan:
         )
         return ahead.seconds(proof.costs), seconds, width, ahead.example
 
+    def _restart(self, key: int, seconds: float) -> bool:
+        """Whether restarts find better models, which make the tree smaller."""
+        board = self.proof.job.board
+        threshold = board.threshold
+        seed(self.proof.job, lambda moves: Relaxed(key, steps=0)._improve(moves, seconds))
+        return board.threshold < threshold
+
     def revise(self, patience: float) -> None:
         """Compile nothing for a proof that looks like taking longer than `patience`."""
         proof, job = self.proof, self.proof.job
         if proof.seconds < self._due:
             return
-        self._due = 4 * proof.seconds
+        first, self._due = not self.seconds, 6 * proof.seconds
+        if first:
+            self._restart(1, _FIRST_RESTARTS_SECONDS)
         alone, seconds, width, node = self._forecast()
         if (
-            not self._restarted
+            first
             and (budget := min(_RESTARTS_SHARE * seconds, _RESTARTS_SECONDS)) > 0.1
+            and self._restart(2, budget)
         ):
-            threshold, self._restarted = job.board.threshold, True
-            seed(job, lambda moves: Relaxed(steps=0)._improve(moves, budget))
-            if job.board.threshold < threshold:
-                alone, seconds, width, node = self._forecast()
+            alone, seconds, width, node = self._forecast()
         self.seconds = max(seconds, 1.2 * proof.seconds)
         if proof.frontier.lanes is not None or node is None or self.seconds > patience:
             return
@@ -82,7 +91,11 @@ class Plan:
             job.dtype,
         )
         saving = max(0.0, 1 - proof.seconds / alone) * (alone - seconds)
-        if worth_compiling(program, saving / COMPILING_SECONDS):
+        # A proof counts once towards what the process has gone without.
+        if (
+            worth_compiling(program, first * saving / COMPILING_SECONDS)
+            or saving > COMPILING_SECONDS
+        ):
             with job.devices.shaping():
                 proof.hand_over(for_backend(cpu=width, accelerator=proof.width), node)
         else:

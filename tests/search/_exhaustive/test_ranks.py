@@ -20,7 +20,7 @@ def test_subsets_are_made_from_ranks_beyond_32_bits():
         (6, order.starts[6] + 12_345_678),
         (5, order.starts[6] - 700),
     ]:
-        tables = order.share(range(block, block + 1), job.cuts, job.devices)[4]
+        tables = order.share(range(block, block + 1), job.cuts, job.devices, np.inf)[4]
         offsets = np.arange(0, 2**20, 4099, dtype=np.int32)
         with jax.enable_x64(False):
             made = jax.jit(_unrank)(offsets, tables, size)[:size].T.tolist()

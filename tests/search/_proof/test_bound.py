@@ -8,7 +8,7 @@ from jaxaic._devices import Team
 from jaxaic.search._core._clock import Clock
 from jaxaic.search._core._job import Job
 from jaxaic.search._core._space import Space
-from jaxaic.search._proof._bound import Bound, declared_bound
+from jaxaic.search._proof._bound import Bound
 from jaxaic.search._proof._nodes import drop_costs
 from jaxaic.search._proof._roots import fit_root
 from tests.search import cases
@@ -27,7 +27,7 @@ def job_for(problem, criterion, **limits):
 @pytest.mark.parametrize("scenario", ["signal", "noise"])
 def test_no_subset_scores_below_its_bound(name, responses, scenario):
     job = job_for(cases.regression(scenario, responses=responses), getattr(ja.criteria, name))
-    bound = Bound(job, declared_bound(job), np.arange(cases.COLUMNS))
+    bound = Bound(job, job.bound, np.arange(cases.COLUMNS))
     masks, scores = cases.brute_force(job.problem, job.criterion)
     for fixed in np.arange(cases.COLUMNS) < np.arange(4)[:, None]:
         node = fit_root(bound.form, np.flatnonzero(fixed), fixed, ~fixed, 0).node.nodes

@@ -1,0 +1,83 @@
+"""Sorts and sums along a short axis, which XLA does one number at a time on a CPU."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxaic._devices import for_backend
+from jaxaic.linalg._arrays import Array, namespace, on_host, padded, take
+
+
+@functools.cache
+def _network(width: int) -> np.ndarray:
+    """Batcher's merge exchange: for each stage, the place that each place is compared with."""
+    stages, top = [], 1 << (width - 1).bit_length() >> 1
+    for bit in (top >> shift for shift in range(top.bit_length())):
+        rounds = [(bit, 0)] + [
+            ((top >> shift) - bit, bit) for shift in range((top // bit).bit_length() - 1)
+        ]
+        for distance, side in rounds:
+            partners = np.arange(width, dtype=np.int32)
+            low = np.flatnonzero(np.arange(width - distance) & bit == side)
+            partners[low], partners[low + distance] = low + distance, low
+            stages.append(partners)
+    return np.array(stages).reshape(-1, width)
+
+
+def _by_vectors(array: Array) -> bool:
+    return not on_host(array) and for_backend(cpu=True, accelerator=False)
+
+
+def ascending(rows: Array) -> Array:
+    """Each of `rows[N, w]` in order, as the columns of `[w, N]`. There must be no NaN."""
+    if not _by_vectors(rows):
+        return namespace(rows).sort(rows).T.copy()
+
+    def exchange(values: Array, partners: Array) -> tuple[Array, None]:
+        others, first = take(values, partners), (jnp.arange(len(values)) < partners)[:, None]
+        return jnp.where(first, jnp.minimum(values, others), jnp.maximum(values, others)), None
+
+    return lax.scan(exchange, rows.T, _network(rows.shape[1]), unroll=2)[0]
+
+
+def running_sums(values: Array) -> Array:
+    """The cumulative sums down `values[w, N]`."""
+    if not _by_vectors(values):
+        return namespace(values).tri(len(values), dtype=values.dtype) @ values
+
+    def add(total: Array, row: Array) -> tuple[Array, Array]:
+        return total + row, total + row
+
+    return lax.scan(add, jnp.zeros_like(values[0]), values)[1]
+
+
+def combined_rows(weights: Array, rows_at: Callable[[slice], Array]) -> Array:
+    """Σ over i of `weights[:, i, None]` times row i of some matrices, for a multiple of 8 rows."""
+    if not _by_vectors(weights):
+        return (weights[:, None] @ rows_at(slice(None)))[:, 0]
+    # Written out, the sum fuses with whatever makes the matrices.
+    step = weights.shape[1] // 8
+    eighths = (slice(start, start + step) for start in range(0, 8 * step, step))
+    folded = functools.reduce(jnp.add, (weights[:, some, None] * rows_at(some) for some in eighths))
+    return functools.reduce(jnp.add, jnp.unstack(folded, axis=1))
+
+
+def first_largest(rows: Array) -> Array:
+    """For each of `rows[N, w]`, where an entry within 2⁻¹³ of its largest is, if that is ≥ 0."""
+    if not _by_vectors(rows):
+        return rows.argmax(1)
+    # Positive numbers order as their bits do, and the lowest bits can carry the position.
+    bits = lax.bitcast_convert_type(rows.astype(np.float32), np.int32) & -1024
+    return (bits | jnp.arange(rows.shape[1], dtype=np.int32)).T.max(0) & 1023
+
+
+def log_product(factors: Array) -> Array:
+    """Σ log over the last axis of factors in (0, 1], with a logarithm for every four of them."""
+    xp, count = namespace(factors), factors.shape[-1]
+    factors = padded(factors, *factors.shape[:-1], count + -count % 4, value=1)
+    products = math.prod(xp.split(factors, 4, axis=-1))
+    return xp.log(xp.where(products > xp.finfo(factors.dtype).tiny, products, np.nan)).sum(-1)
