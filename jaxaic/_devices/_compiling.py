@@ -50,7 +50,6 @@ def _options(kernel: Callable, platform: str) -> dict[str, int | str]:
         jax.__version_info__ < (0, 12)
     )
     options["xla_disable_hlo_passes"] = ",".join(passes)
-    options |= eval(os.environ.get("XO", "{}"))
     return {option: value for option, value in options.items() if _is_open(option, value)}
 
 

@@ -9,7 +9,7 @@ from jax import lax
 from jaxaic._devices import for_backend
 from jaxaic._scoring._accurate import accurate_chunk, score_chunk
 from jaxaic._scoring._quick import Scorer
-from jaxaic.linalg import WIDEST_UNSORTED, Array, namespace, on_host, padded
+from jaxaic.linalg import WIDEST_UNSORTED, Array, barrier, namespace, on_host, padded
 from jaxaic.problems import Problem
 
 _WIDEST_QUICK = 64
@@ -27,7 +27,10 @@ def quick_chunk(scorer: Scorer, width: int, host: bool = False) -> int:
         entries += width * scorer.minors.further["ridged"][1].shape[1]
     if host:
         return max(16, 2**17 // entries)
-    return for_backend(cpu=64, accelerator=1 << (2**25 // entries).bit_length())
+    return for_backend(
+        cpu=64,
+        accelerator=1 << (2**25 // entries).bit_length(),
+    )
 
 
 def in_chunks(function: Callable[..., Array], size: int, *stacks: Array) -> Array:
@@ -88,7 +91,7 @@ def quick_sorted(scorer: Scorer, width: int, masks: Array, count: Array | None =
     def step(index: Array, scores: Array) -> Array:
         # The last slice is pulled back to fit, and rescoring a few rows does no harm.
         some = scorer.quick_masks(lax.dynamic_slice_in_dim(masks, index * chunk, chunk), width)
-        return lax.dynamic_update_slice_in_dim(scores, some, index * chunk, 0)
+        return lax.dynamic_update_slice_in_dim(scores, barrier(some), index * chunk, 0)
 
     scores = jnp.zeros_like(masks, scorer.problem.dtype, shape=total)
     return lax.fori_loop(0, (count + chunk - 1) // chunk, step, scores)

@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
-from jaxaic.linalg._arrays import Array, constant, namespace, padded
+from jaxaic.linalg._arrays import Array, constant, namespace, on_host, padded
 from jaxaic.linalg._inverse import invert
 from jaxaic.linalg._orthogonal import orthonormalise
 from jaxaic.linalg._subsets import listed
@@ -52,7 +53,7 @@ class Projection(ABC):
     def squares(self, y: Array) -> Array:
         """The diagonal of y' M y."""
         left, right = self.factors(y)
-        return (left * right).sum(0)
+        return np.einsum("ij,ij->j", left, right) if on_host(left) else (left * right).sum(0)
 
 
 class Hard(Projection):
@@ -64,6 +65,7 @@ class Hard(Projection):
         self, x: Array, tolerance: Array, mask: Array, width: int, steps: Array | None = None
     ) -> None:
         self.count, self.xp = x.shape[1], namespace(x, mask)
+        self._last: tuple[Array, Array] | None = None
         # A spare zero column keeps every shape positive when there is none to choose.
         self.indices, used = listed(padded(mask, self.count + 1), max(1, min(width, *x.shape)))
         self.tolerance = padded(tolerance, self.count + 1)[self.indices]
@@ -79,11 +81,17 @@ class Hard(Projection):
         q = self.basis.q
         return self.xp.eye(len(q), dtype=q.dtype) - q @ q.T
 
+    def _along(self, y: Array) -> Array:
+        """Q'y. The last is kept, since its residuals and their noise are wanted together."""
+        if self._last is None or self._last[0] is not y:
+            self._last = y, self.basis.q.T @ y
+        return self._last[1]
+
     def _listed_coefficients(self, y: Array) -> Array:
-        return self.basis.whitener @ (self.basis.q.T @ y)
+        return self.basis.whitener @ self._along(y)
 
     def factors(self, y: Array) -> tuple[Array, Array]:
-        residual = y - self.basis.q @ (self.basis.q.T @ y)
+        residual = y - self.basis.q @ self._along(y)
         return residual, residual
 
     def coefficients(self, y: Array) -> Array:

@@ -21,6 +21,7 @@ class _Factored:
         blocks = pencil(lambda gram: gram.between(indices, indices), a, h, min(order, 1))
         identity = xp.eye(len(indices), dtype=blocks[0].dtype)
         self.factor, self.inverse = cholesky(xp.where(used & used.T, blocks[0], identity))
+        self._tame = xp is np and abs(self.inverse).max(initial=0) < 8
         # What each column adds to the series of the log determinant, after those before it.
         self.steps = [2 * xp.log(xp.diag(self.factor))]
         if order:
@@ -32,6 +33,8 @@ class _Factored:
     def whitened(self, rows: Array) -> Array:
         """L⁻¹ rows. The second pass makes products as accurate as substitution."""
         first = self.inverse @ rows
+        if self._tame:
+            return first
         return first + self.inverse @ (rows - self.factor @ first)
 
 

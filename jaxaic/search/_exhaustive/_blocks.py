@@ -97,6 +97,10 @@ class Enumeration(ABC):
         return summaries
 
     @abstractmethod
+    def sizes(self, block: int) -> Any:
+        """The number of terms at each position of a block, or at all of them."""
+
+    @abstractmethod
     def terms(self, block: int, positions: np.ndarray) -> np.ndarray:
         """The masks at some positions of a block."""
 

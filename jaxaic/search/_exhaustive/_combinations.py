@@ -190,6 +190,9 @@ class Combinations(Enumeration):
             *numbers,
         )
 
+    def sizes(self, block: int) -> int:
+        return len(self.included) + self._size(block)
+
     def terms(self, block: int, positions: np.ndarray) -> np.ndarray:
         masks = np.tile(self.job.space.include, (len(positions), 1))
         subsets = self._subsets(self._size(block), self._rank(block) + positions.astype(np.int64))

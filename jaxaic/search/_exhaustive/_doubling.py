@@ -52,12 +52,14 @@ def _kernel(widths: tuple[int, ...], screened: bool, scorer: Scorer, share: Any)
     xp, dtype = namespace(count), scorer.problem.dtype
     tail_cuts, tail_sizes = subset_sums(cut_rows), subset_sums(xp.ones(len(widths), np.float32))
 
+    choices = [math.comb(len(widths), size) for size in range(len(widths) + 1)]
+
     def block(index: Array) -> tuple[Summary, Array]:
         tree, too_large = Tree(order, chosen[index], widths), tail_sizes > room[index]
         if screened:
             best, fits = Screened(tree), xp.arange(len(widths) + 1) <= room[index]
             by_size = xp.where(fits, scorer.quick(best), np.inf)
-            count = xp.sum(fits * np.bincount(bits(len(widths)).sum(1)), dtype=np.int32)
+            count = xp.sum(fits * np.array(choices), dtype=np.int32)
         else:
             out, count = ruled_out(too_large, marginal, tail_cuts >= cut_room[index][:, None])
             scores = xp.where(out, np.inf, scorer.quick(tree))
@@ -147,6 +149,9 @@ class Doubling(Enumeration):
         sizes = heads.sum(1, keepdims=True) + np.arange(len(self.tail) + 1)
         np.put_along_axis(by_size, sizes, summaries.least_by_size, axis=1)
         return summaries._replace(importance=importance, least_by_size=by_size)
+
+    def sizes(self, block: int) -> np.ndarray:
+        return self._heads(block, 1).sum() + np.bitwise_count(np.arange(self.block_length))
 
     def terms(self, block: int, positions: np.ndarray) -> np.ndarray:
         return self._with(self.tail, positions, self._heads(block, 1)[0])

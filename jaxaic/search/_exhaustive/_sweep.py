@@ -122,13 +122,16 @@ class _Sweep:
         bars = np.full(floors.shape, np.inf)
         bars[hopeful] = tied_with(ceilings)
         bars = bars.min(0)
-        for at in np.argsort(np.where(hopeful, floors, np.inf).min(1), kind="stable"):
+        bar = np.maximum(board.threshold, np.minimum(bars, board.size_thresholds))
+        wanted = np.flatnonzero((hopeful & (floors <= bar)).any(1))
+        for at in wanted[np.argsort(floors[wanted].min(1), kind="stable")]:
             bar = np.maximum(board.threshold, np.minimum(bars, board.size_thresholds))
             if not (hopeful[at] & (floors[at] <= bar)).any():
                 continue
             found = job.floor(self._scores(blocks[at]))
-            highest = bar[hopeful[at] & (floors[at] <= bar)].max()
-            positions = np.flatnonzero((found <= highest) & (found < np.inf))
+            positions = np.flatnonzero(
+                (found <= bar[self.order.sizes(blocks[at])]) & (found < np.inf)
+            )
             job.submit(self.order.terms(blocks[at], positions), found[positions], by_size=True)
 
     def round(self, start: int) -> int:

@@ -27,17 +27,18 @@ def prove(job: Job, bound: str, patience: float = math.inf) -> Outcome:
         nodes = frontier.as_masks()
         return {name: [getattr(node, name) for node in nodes] for name in Unfitted._fields}
 
-    plan = Plan(proof)
+    plan = Plan(proof, patience)
     while frontier and stopped is None:
         proof.round()
         checkpoint.save(state)
         if frontier and not job.clock.expired():
-            plan.revise(patience)
+            plan.revise()
         job.report(plan.done if frontier else 1.0)
         if frontier:
             over: Stop | None = "budget" if plan.seconds > patience else None
             stopped = job.clock.stopped or over
     checkpoint.save(state, now=True)
+    plan.finish()
     scored = min(job.scored, total)
     return job.outcome(
         BranchAndBound.name,

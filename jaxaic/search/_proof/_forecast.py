@@ -18,12 +18,10 @@ class Forecast(NamedTuple):
     Attributes:
         fits: How many nodes must be fitted afresh.
         nodes: How many are split at each width.
-        example: A batch of one of those, if there are any.
     """
 
     fits: float
     nodes: np.ndarray
-    example: Batch | None
 
     def seconds(self, costs: Costs, width: int = 0) -> float:
         """Its cost if the devices take the nodes of up to this width."""
@@ -59,7 +57,7 @@ def forecast(proof: Proof, sample: int) -> Forecast:
         level = [children[at][0] for at in kept]
     nodes, narrowing = np.zeros(proof.width + 1), proof.frontier.pools.narrowing
     if not roots:
-        return Forecast(fits, nodes, None)
+        return Forecast(fits, nodes)
     batch, weights = joined(*(root for root, _ in roots)), np.array([weight for _, weight in roots])
     while len(weights):
         # A node with more free columns has far more beneath it.
@@ -71,4 +69,4 @@ def forecast(proof: Proof, sample: int) -> Forecast:
         kinds = expand(proof.bound.form.determinant, batch, proof.rules)[0]
         batch = joined(*(rows_of(*kind) for kind in kinds))
         weights = np.concatenate([weights[rows] for _, rows in kinds])
-    return Forecast(fits, nodes, roots[0][0])
+    return Forecast(fits, nodes)

@@ -141,7 +141,7 @@ class Lanes:
         self.team = route.team
         self.route, self.width, self.waiting = route, width, Pile()
         self.eps, self.steps = float(np.finfo(route.dtype).eps), _FIRST_STEPS
-        node = self._typed(resized(node, width))
+        node = self._typed(resized(rows_of(node, slice(1)), width))
         size = sum(part.nbytes for part in node.fits)
         with route.shaping():
             room = for_backend(cpu=2**20, accelerator=2**28 // width) // size

@@ -1,21 +1,22 @@
 """Deciding, as a proof grows, whether to seek better models first and whether to compile."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 from jaxaic._devices import for_backend, worth_compiling
 from jaxaic.search._core import Job
 from jaxaic.search._local import Neighbours, Relaxed
 from jaxaic.search._proof._costs import COMPILING_SECONDS
-from jaxaic.search._proof._forecast import forecast
-from jaxaic.search._proof._nodes import Batch
+from jaxaic.search._proof._forecast import Forecast, forecast
 from jaxaic.search._proof._pools import WIDTH_STEP
 from jaxaic.search._proof._proof import Proof
 
-_UNPLANNED_SECONDS = 0.25
-_SAMPLE = 128
-# The share of a proof's cost that may go on restarts, and the most.
-_RESTARTS_SHARE, _RESTARTS_SECONDS = 0.02, 0.5
-_FIRST_RESTARTS_SECONDS = 0.06
+# How much work comes before a program that exists is used, before a plan, and before a progress bar.
+_SHORTEST_SECONDS, _UNPLANNED_SECONDS, _UNWATCHED_SECONDS = 0.03, 0.3, 1.5
+_SAMPLE = 96
+# Restarts get a moment, and then a share of a long proof's cost, up to a limit.
+_FIRST_RESTARTS_SECONDS, _RESTARTS_SHARE, _RESTARTS_SECONDS = 0.06, 0.02, 0.5
+# For each kind of proof that has repaid compiling, the width of its program.
+_widths: dict[Hashable, int] = {}
 
 
 def seed(job: Job, search: Callable[[Neighbours], None]) -> None:
@@ -32,71 +33,86 @@ class Plan:
     """A short proof needs none. A longer one is forecast, and again as its work grows sixfold.
 
     Attributes:
+        patience: Nothing is compiled for a proof that looks like costing more.
         seconds: The cost of the whole proof, as far as that is known.
     """
 
-    def __init__(self, proof: Proof) -> None:
-        self.proof, self.seconds, self._due = proof, 0.0, _UNPLANNED_SECONDS
+    def __init__(self, proof: Proof, patience: float) -> None:
+        self.proof, self.patience, self.seconds = proof, patience, 0.0
+        self._due, self._restarts = _UNPLANNED_SECONDS, 0
+        form, job = proof.bound.form, proof.job
+        self._kind = (
+            proof.width,
+            proof.costs,
+            form.determinant,
+            job.space.plain,
+            job.each_size,
+            str(job.dtype),
+        )
 
     @property
     def done(self) -> float:
         """The share of the work that is done."""
         return min(0.99, self.proof.seconds / self.seconds) if self.seconds else 0.0
 
-    def _forecast(self) -> tuple[float, float, int, Batch | None]:
-        """The cost on the host, and with devices at the best width; that width; and a node."""
+    def _cheapest(self, work: Forecast) -> tuple[float, int]:
+        """The cost with the devices at the best width that they can have, and that width."""
         proof, lanes = self.proof, self.proof.frontier.lanes
-        ahead = forecast(proof, _SAMPLE * (1 if proof.seconds < 2 else 4))
-        widths = range(
-            WIDTH_STEP if proof.frontier.pools.narrowing else proof.width,
-            proof.width + 1,
-            WIDTH_STEP,
-        )
-        seconds, width = min(
-            (ahead.seconds(proof.costs, w), w) for w in (widths if lanes is None else [lanes.width])
-        )
-        return ahead.seconds(proof.costs), seconds, width, ahead.example
+        least = WIDTH_STEP if proof.frontier.pools.narrowing else proof.width
+        widths = range(least, proof.width + 1, WIDTH_STEP) if lanes is None else [lanes.width]
+        return min((work.seconds(proof.costs, width), width) for width in widths)
 
-    def _restart(self, key: int, seconds: float) -> bool:
+    def _restart(self, seconds: float) -> bool:
         """Whether restarts find better models, which make the tree smaller."""
-        board = self.proof.job.board
-        threshold = board.threshold
-        seed(self.proof.job, lambda moves: Relaxed(key, steps=0)._improve(moves, seconds))
-        return board.threshold < threshold
+        job, self._restarts = self.proof.job, self._restarts + 1
+        threshold = job.board.threshold
+        seed(job, lambda moves: Relaxed(self._restarts, steps=0)._improve(moves, seconds))
+        return job.board.threshold < threshold
 
-    def revise(self, patience: float) -> None:
-        """Compile nothing for a proof that looks like taking longer than `patience`."""
-        proof, job = self.proof, self.proof.job
-        if proof.seconds < self._due:
-            return
-        first, self._due = not self.seconds, 6 * proof.seconds
-        if first:
-            self._restart(1, _FIRST_RESTARTS_SECONDS)
-        alone, seconds, width, node = self._forecast()
-        if (
-            first
-            and (budget := min(_RESTARTS_SHARE * seconds, _RESTARTS_SECONDS)) > 0.1
-            and self._restart(2, budget)
-        ):
-            alone, seconds, width, node = self._forecast()
+    def _look_ahead(self) -> None:
+        proof = self.proof
+        ahead = forecast(proof, _SAMPLE * (1 if proof.seconds < _UNWATCHED_SECONDS else 4))
+        seconds, width = self._cheapest(ahead)
+        budget = min(_RESTARTS_SHARE * seconds, _RESTARTS_SECONDS)
+        if self._restarts == 1 and budget > 0.1 and self._restart(budget):
+            return self._look_ahead()
+        alone = max(ahead.seconds(proof.costs), proof.seconds)
         self.seconds = max(seconds, 1.2 * proof.seconds)
-        if proof.frontier.lanes is not None or node is None or self.seconds > patience:
-            return
-        program = (
-            "proof",
-            width,
-            proof.costs,
-            proof.bound.form.determinant,
-            job.space.plain,
-            job.dtype,
+        if proof.frontier.lanes is None and self.seconds <= self.patience:
+            if (1 - proof.seconds / alone) * (alone - seconds) > COMPILING_SECONDS:
+                _widths[self._kind] = width
+            else:
+                self.seconds = max(alone, self.seconds)
+
+    def revise(self) -> None:
+        """Call this between rounds."""
+        proof, frontier = self.proof, self.proof.frontier
+        if proof.seconds >= self._due:
+            self._due = 6 * proof.seconds
+            if not self._restarts:
+                self._restart(_FIRST_RESTARTS_SECONDS)
+            if (
+                frontier.lanes is None
+                or proof.seconds > _UNWATCHED_SECONDS
+                or self.patience < float("inf")
+            ):
+                self._look_ahead()
+        ready = (
+            self._kind in _widths
+            and proof.seconds > _SHORTEST_SECONDS
+            and self.seconds <= self.patience
         )
-        saving = max(0.0, 1 - proof.seconds / alone) * (alone - seconds)
-        # A proof counts once towards what the process has gone without.
-        if (
-            worth_compiling(program, first * saving / COMPILING_SECONDS)
-            or saving > COMPILING_SECONDS
-        ):
-            with job.devices.shaping():
-                proof.hand_over(for_backend(cpu=width, accelerator=proof.width), node)
-        else:
-            self.seconds = max(alone, self.seconds)
+        if ready and frontier.lanes is None and frontier.pools:
+            with proof.job.devices.shaping():
+                proof.hand_over(
+                    for_backend(_widths[self._kind], proof.width), frontier.pools.batches()[0]
+                )
+
+    def finish(self) -> None:
+        """Note what compiling would have saved, so that many like proofs come to repay it."""
+        proof = self.proof
+        if proof.frontier.lanes is None:
+            seconds, width = self._cheapest(Forecast(0, proof.expanded))
+            saving = Forecast(0, proof.expanded).seconds(proof.costs) - seconds - _SHORTEST_SECONDS
+            if saving > 0 and worth_compiling(self._kind, saving / COMPILING_SECONDS):
+                _widths[self._kind] = width

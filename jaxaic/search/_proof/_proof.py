@@ -15,7 +15,7 @@ from jaxaic.search._proof._pools import Finalists, expand, width_for
 from jaxaic.search._proof._roots import fit_root, padded_mask_length
 
 _FITS_IN_A_ROUND = 256
-_FIRST_STEPS, _MOST_STEPS = 4, 32
+_FIRST_STEPS, _MOST_STEPS = 4, 24
 
 
 class Fitted(NamedTuple):
@@ -31,6 +31,7 @@ class Proof:
 
     Attributes:
         seconds: The work so far, as a rough cost in time.
+        expanded: How many nodes the host has split at each width.
     """
 
     def __init__(self, job: Job, bound: str) -> None:
@@ -41,7 +42,7 @@ class Proof:
         self.bound = Bound(job, bound, np.r_[included, self.open])
         self.frontier = Frontier(self.width, narrowing=space.plain)
         self.costs = Costs(one_response=self.bound.form.y.shape[1] == 1)
-        self.seconds, self.steps = 0.0, _FIRST_STEPS
+        self.seconds, self.steps, self.expanded = 0.0, _FIRST_STEPS, np.zeros(self.width + 1)
         self._form_columns = np.r_[included, self.open]
         term_of = space.columns(np.arange(len(space.include)))[self.open]
         self.leaders = np.isin(np.arange(self.width), np.unique(term_of, return_index=True)[1])
@@ -209,7 +210,9 @@ class Proof:
             kinds, finalists, scored = expand(self.bound.form.determinant, batch, self.rules)
             for kind in kinds:
                 frontier.put(*kind)
-            self.seconds += self.costs.of_host_batch(*batch.nodes.free.shape)
+            count, width = batch.nodes.free.shape
+            self.expanded[width] += count
+            self.seconds += self.costs.of_host_batch(count, width)
             self._hear(finalists, scored)
         self.steps = min(2 * self.steps, _MOST_STEPS)
         if lanes:
