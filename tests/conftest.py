@@ -3,6 +3,7 @@ import os
 
 import jax
 import pytest
+import threadpoolctl
 
 # Compilation is nearly all of the tests' time, so they ask for unoptimised machine code. The
 # benchmarks check their answers with the optimised code.
@@ -11,6 +12,9 @@ QUICK += ["--xla_cpu_parallel_codegen_split_count=1"]
 if jax.__version_info__ < (0, 11):
     QUICK += ["--xla_cpu_use_fusion_emitters=false"]
 os.environ.setdefault("XLA_FLAGS", " ".join(QUICK))
+# Workers already keep the cores busy, and BLAS threads that wait for each other are slow.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+threadpoolctl.threadpool_limits(1, "blas")
 jax.config.update("jax_traceback_in_locations_limit", 0)
 # JAX caches millions of objects, which each full collection would visit.
 gc.set_threshold(200_000, 50, 100)

@@ -209,21 +209,40 @@ def _read_frame(frame: nw.DataFrame, what: str, labels: Sequence[Hashable]) -> t
     single = single and nw.Object() not in dtypes
     values = np.empty(frame.shape, np.float32 if single else float, order="F")
     factors = {}
-    for at, series in enumerate(frame.iter_columns()):
-        values[:, at], factor = _read_series(series, _column(labels[at], what))
+    plain = np.array([kind.is_float() for kind in frame.schema.dtypes()], bool)
+    if (
+        plain.any()
+        and (numbers := frame[:, np.flatnonzero(plain).tolist()].to_numpy()).dtype != object
+    ):
+        values[:, plain] = numbers
+    else:
+        plain[:] = False
+    for at in np.flatnonzero(~plain).tolist():
+        values[:, at], factor = _read_series(frame[:, at], _column(labels[at], what))
         if factor is not None:
             factors[at] = factor
     return values, factors
 
 
-def _is_one_array(data: Any) -> bool:
-    """Whether a pandas frame can be read without a look at each of its many columns."""
-    dtypes = set(data.dtypes)
-    return (
-        nw.dependencies.is_pandas_dataframe(data)
-        and bool(dtypes)
-        and all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in dtypes)
+def _read_pandas(data: Any, what: str, names: Sequence[Hashable]) -> tuple[Any, dict]:
+    """Plain numbers are read together, since a look at each of many columns is slow."""
+    plain = np.array([isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in data.dtypes])
+    if plain.all():
+        return data.to_numpy(), {}
+    others = np.flatnonzero(~plain).tolist()
+    # Pandas allows any names, and narwhals is sure only of distinct strings.
+    frame = nw.from_native(data.iloc[:, others].set_axis(list(map(str, others)), axis=1))
+    rest, factors = _read_frame(frame, what, [names[at] for at in others])
+    if not plain.any():
+        return rest, factors
+    numbers = data.iloc[:, plain].to_numpy()
+    coded = all(
+        at in factors or kind == nw.Boolean for at, kind in enumerate(frame.schema.dtypes())
     )
+    single = numbers.dtype == np.float32 and (coded or rest.dtype == np.float32)
+    values = np.empty(data.shape, np.float32 if single else float, order="F")
+    values[:, plain], values[:, others] = numbers, rest
+    return values, {others[at]: factor for at, factor in factors.items()}
 
 
 def read_table(data: Any, what: str, wanted: Sequence[Hashable] | None = None) -> Table:
@@ -244,10 +263,12 @@ def read_table(data: Any, what: str, wanted: Sequence[Hashable] | None = None) -
         return _read_array(data, what)
     names = present if wanted is None else tuple(wanted)
     places = _chosen(present, names, what)
+    if names and nw.dependencies.is_pandas_dataframe(data):
+        values, factors = _read_pandas(
+            data if names == present else data.iloc[:, places], what, names
+        )
+        return Table(what, data.shape, values, names, factors, data.index)
     if nw.dependencies.is_pandas_like_dataframe(data):
-        if names == present and _is_one_array(data):
-            return Table(what, data.shape, data.to_numpy(), names, index=data.index)
-        # Pandas allows any names, and narwhals is sure only of distinct strings.
         data = data.set_axis(list(map(str, range(len(present)))), axis=1)
     frame = nw.from_native(data, eager_only=True)
     if not names:

@@ -45,6 +45,7 @@ def test_four_devices(tmp_path):
     assert_like_one_device([launch(tmp_path, devices=4)], tmp_path, devices=4)
 
 
+@thorough
 def test_two_hosts(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -59,3 +60,20 @@ def test_a_tuning_option_gives_way_to_the_user_and_to_an_xla_without_it(monkeypa
     assert not is_open("xla_cpu_no_such_option", 512)
     monkeypatch.setenv("XLA_FLAGS", f"--{option}=256")
     assert not is_open(option, 512)
+
+
+@thorough
+@pytest.mark.timeout(600)
+def test_the_habits_of_jax_users_on_four_devices():
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-n0",
+        "-p",
+        "no:cacheprovider",
+        Path(__file__).with_name("on_meshes.py"),
+    ]
+    settings = {name: value for name, value in os.environ.items() if "PYTEST" not in name}
+    subprocess.run(command, env=settings | {"JAX_NUM_CPU_DEVICES": "4"}, check=True)

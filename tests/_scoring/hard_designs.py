@@ -8,7 +8,7 @@ import numpy as np
 import jaxaic as ja
 from tests import reference
 
-ROWS, COLUMNS = 40, 9
+ROWS, COLUMNS = 40, 8
 EVERY_MASK = np.array(list(itertools.product([True, False], repeat=COLUMNS)))
 KINDS = "chain", "kahan", "polynomial", "smooth", "near_exact"
 

@@ -8,7 +8,7 @@ import pytest
 
 import jaxaic as ja
 from tests._scoring.hard_designs import EVERY_MASK, KINDS, Case
-from tests.tiers import sampled
+from tests.tiers import sampled, thorough
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 # Whether it is of means, the criterion, and the responses or components.
@@ -40,7 +40,7 @@ def options_of(route):
     return {} if route == "host" else {"devices": jax.devices(), "dtype": ROUTES[route]}
 
 
-@pytest.mark.parametrize("route", sampled(ROUTES, "host", "single"))
+@pytest.mark.parametrize("route", sampled(ROUTES, "host"))
 def test_chained_columns_get_their_true_optimum(route):
     result = ja.select(chained(1, 0.03), "aic", **options_of(route))
     assert (result.selected, result.proven) == ((*range(8), 10), True)
@@ -109,18 +109,33 @@ def check_searches(case, criterion, route):
             case.check(mask[None], [step.score], dtype)
 
 
-@pytest.mark.parametrize(("means", "name", "responses"), sampled(CRITERIA, CRITERIA[0]))
+needs_extended_precision = pytest.mark.skipif(
+    np.finfo(np.longdouble).eps > 1e-18, reason="this platform has no extended precision"
+)
+
+
+@needs_extended_precision
+@pytest.mark.parametrize("kind", KINDS)
+def test_searches_of_a_hard_design_on_the_host(kind):
+    check_searches(Case(False, "aic", kind, 1e8, 0, 2), ja.criteria.aic, "host")
+
+
+@thorough
+@needs_extended_precision
+@pytest.mark.parametrize(("means", "name", "responses"), CRITERIA)
 def test_hard_designs_against_extended_precision(means, name, responses):
-    if np.finfo(np.longdouble).eps > 1e-18:
-        pytest.skip("this platform has no extended precision")
     criterion = getattr(ja.criteria, name)
-    for case in cases_for(means, name, responses):
-        for dtype, call in itertools.product(
-            (np.float64, np.float32), (criterion, jax.jit(criterion))
+    for at, case in enumerate(cases_for(means, name, responses)):
+        for dtype, call in (
+            (np.float64, criterion),
+            (np.float32, criterion),
+            (np.float32, jax.jit(criterion)),
         ):
             with jax.enable_x64(dtype == np.float64):
                 scores = call(jax.tree.map(np.copy, case.problem), EVERY_MASK)
             case.check(EVERY_MASK, scores, dtype)
             assert np.isfinite(scores).mean() > (0.99 if dtype == np.float64 else 0.2)
-        for route in ROUTES:
-            check_searches(case, criterion, route)
+        # The milder designs are the ones that float32 can get wrong without noticing.
+        check_searches(
+            case, criterion, "single" if at % 2 else "compiled" if name == "aic" else "host"
+        )

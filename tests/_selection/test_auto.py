@@ -1,10 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxaic as ja
 from jaxaic._selection._advice import automatic_criterion
 from jaxaic.search import _auto
 from jaxaic.search._proof import _plan
+from tests import data
 from tests.search import cases
 from tests.search._core.test_stopping import long_problem
 from tests.tiers import thorough
@@ -93,3 +95,35 @@ def test_a_space_of_one_candidate(search):
     problem, everything = cases.regression("signal"), tuple(range(cases.COLUMNS))
     assert ja.select(problem, "aic", search, include=everything).selected == everything
     assert ja.select(problem, "aic", search, max_size=0).selected == ()
+
+
+def test_a_long_proof_is_given_up_with_an_estimate():
+    table = np.random.default_rng(0).normal(size=(200, 91))
+    result = ja.select(ja.regression(table[:, 1:], table[:, 0]), "aic")
+    assert (result.search, result.proven) == ("relaxed", False)
+    assert result._outcome.proof_seconds > _auto._PROOF_SECONDS
+    assert "branch_and_bound" in str(result)
+
+
+def test_each_size_needs_a_search_that_proves():
+    problem = cases.regression("signal")
+    assert ja.select(problem, each_size=True).best_by_size_proven
+    assert not ja.select(problem, search="branch_and_bound").best_by_size_proven
+    with pytest.raises(ValueError, match=r"each_size.*'forward' cannot"):
+        ja.select(problem, search="forward", each_size=True)
+
+
+@thorough
+def test_the_defaults_prove_the_isoprenoid_optimum():
+    result = ja.select(ja.regression(*data.isoprenoid()))
+    assert (result.criterion, result.proven) == ("ridge_cp", True)
+    assert result.scores[0] == pytest.approx(116411.963, abs=1e-3)
+
+
+@thorough
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_ames_houses():
+    frame = pd.read_csv(data.path_of("ames"), keep_default_na=False, na_values=[""])
+    assert (
+        ja.select(ja.regression("log(SalePrice) ~ .", frame, missing="drop")).scores[0] <= -4235.124
+    )

@@ -82,7 +82,7 @@ def _kernel(slots: int, width: int, length: int, scorer: Scorer, share: Any) -> 
     if scorer.minors is None:
         chunk = length if xp is np else accurate_chunk(problem, width)
     else:
-        chunk = max(quick_chunk(scorer, width, xp is np), 1 << (2**12 // width**2).bit_length())
+        chunk = max(quick_chunk(scorer, width, xp is np), 1 << (2**14 // width**2).bit_length())
 
     def block(index: Array) -> tuple[Summary, Array]:
         offsets = index * length + xp.arange(length, dtype=np.int32)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxaic.search._proof._costs import FIT_SECONDS, Costs
-from jaxaic.search._proof._nodes import Batch, joined, resized, rows_of
+from jaxaic.search._proof._nodes import joined, resized, rows_of
 from jaxaic.search._proof._pools import expand, width_for
 from jaxaic.search._proof._proof import Proof
 

@@ -10,7 +10,7 @@ from jaxaic.search._proof._forecast import Forecast, forecast
 from jaxaic.search._proof._pools import WIDTH_STEP
 from jaxaic.search._proof._proof import Proof
 
-# How much work comes before a program that exists is used, before a plan, and before a progress bar.
+# The work that comes before a program that exists is used, before a plan, and before a bar.
 _SHORTEST_SECONDS, _UNPLANNED_SECONDS, _UNWATCHED_SECONDS = 0.03, 0.3, 1.5
 _SAMPLE = 96
 # Restarts get a moment, and then a share of a long proof's cost, up to a limit.

@@ -1,0 +1,106 @@
+"""The sizes and branches that an accelerator gets, run on the CPU and lowered for both kinds."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+
+import jaxaic as ja
+from jaxaic._devices import Team, _team, shaped_for
+from tests import reference
+from tests.search import cases
+from tests.search._core.test_stopping import assert_same, long_problem
+from tests.tiers import thorough
+
+pytestmark = [thorough, pytest.mark.filterwarnings("ignore:These columns are linearly dependent")]
+
+
+@pytest.fixture
+def programs(monkeypatch):
+    """Teams take their CPU for a GPU. The programs that they run are kept, with their shapes."""
+    seen, compiled = {}, _team.compiled
+
+    def recording(*key):
+        def run(*arguments):
+            seen.setdefault(key, (program, jax.eval_shape(lambda *shapes: shapes, *arguments)))
+            return program(*arguments)
+
+        program = compiled(*key)
+        return run
+
+    monkeypatch.setattr(Team, "platform", "gpu")
+    monkeypatch.setattr(_team, "compiled", recording)
+    return seen.values()
+
+
+def assert_portable(programs):
+    assert programs
+    for program, shapes in programs:
+        with jax.enable_x64(False):
+            text = jax.export.export(program, platforms=["cuda", "tpu"])(*shapes).mlir_module()
+        assert not re.search("callback|f64|optimization_barrier", text)
+        assert all(
+            "HIGHEST" in product for product in re.findall(r"stablehlo\.dot_general.*", text)
+        )
+
+
+@pytest.mark.parametrize(
+    ("search", "name"),
+    [
+        ("exhaustive", "aicc"),
+        ("exhaustive", "ridge_full"),
+        ("branch_and_bound", "aicc"),
+        ("relaxed", "aicc"),
+    ],
+)
+def test_searches(search, name, programs):
+    problem = cases.regression("dependent")
+    result = ja.select(problem, name, search, 3, devices=jax.devices(), dtype="float32")
+    assert_portable(programs)
+    expected = ja.select(problem, name, "exhaustive", 3)
+    np.testing.assert_allclose(result.scores, expected.scores, rtol=1e-9)
+
+
+def test_a_proof_of_many_rounds(programs):
+    problem = long_problem("branch_and_bound")
+    result = ja.select(problem, "aic", "branch_and_bound", devices=jax.devices(), dtype="float32")
+    assert_portable(programs)
+    assert_same(result, ja.select(problem, "aic", "branch_and_bound"))
+
+
+@pytest.mark.parametrize(("name", "columns"), [("aicc", 12), ("ridge_full", 30)])
+def test_a_stack_of_several_chunks(name, columns):
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=(60, columns)), rng.normal(size=(60, 2))
+    X[:, 2] = X[:, 0] + X[:, 1]
+    masks = rng.random((60, columns)) < rng.random((60, 1))
+    expected = [reference.regression_score(name, X, Y, mask) for mask in masks]
+    sound = np.flatnonzero(np.isfinite(expected))
+    assert 0 < len(sound) < 60
+    order = np.r_[np.arange(60), rng.choice(sound, 20_000 if columns > 24 else 140_000)]
+    with shaped_for("accelerator"):
+        found = jax.jit(getattr(ja.criteria, name))(ja.regression(X, Y), masks[order])
+    np.testing.assert_allclose(found, np.take(expected, order), rtol=1e-9)
+
+
+@pytest.mark.skipif(
+    jax.__version_info__ < (0, 11), reason="its batched LAPACK can deadlock on a CPU"
+)
+def test_vmap_over_data_and_a_simulation(programs):
+    X, Y = map(np.array, zip(*(cases.data("signal", seed) for seed in range(4)), strict=True))
+    masks = cases.EVERY_MASK[::400]
+    with shaped_for("accelerator"):
+        found = jax.jit(jax.vmap(lambda X, Y: ja.criteria.aicc(ja.regression(X, Y), masks)))(X, Y)
+    expected = [
+        [reference.regression_score("aicc", x, y, m) for m in masks]
+        for x, y in zip(X, Y, strict=True)
+    ]
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
+    design = ja.simulation.designs.delsole_tippett()
+    study = ja.simulate(0, design, "aicr", design.masks, replicates=300)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Team, "platform", "cpu")
+        np.testing.assert_allclose(
+            study.bias, ja.simulate(0, design, "aicr", design.masks, replicates=300).bias
+        )

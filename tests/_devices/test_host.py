@@ -1,0 +1,69 @@
+"""Small work compiles nothing, and larger work compiles once for problems of similar size."""
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxaic as ja
+from jaxaic._devices import Team, _host
+from jaxaic.search._proof import _plan
+from tests.search import cases
+from tests.search._core.test_stopping import assert_same, long_problem
+from tests.search.test_terms import problem_with_terms
+from tests.tiers import thorough
+
+
+@pytest.fixture(autouse=True)
+def a_new_process(monkeypatch):
+    monkeypatch.setattr(_host, "_forgone", type(_host._forgone)())
+    monkeypatch.setattr(_plan, "_widths", {})
+
+
+def test_a_default_selection_starts_no_back_end(compilations, monkeypatch):
+    monkeypatch.delattr(jax, "devices")
+    X, Y = cases.data("signal", responses=50)
+    wide = pd.DataFrame(np.random.default_rng(0).normal(size=(36, 80))).rename(columns=str)
+    problems = [
+        cases.regression("signal"),
+        ja.regression(X, Y),
+        ja.regression(wide, Y),
+        cases.means("signal"),
+    ]
+    for problem in (
+        *problems,
+        ja.mean_vector(Y),
+        problem_with_terms(0),
+        long_problem("branch_and_bound"),
+    ):
+        result = ja.select(problem)
+        assert "Selected" in str(result)
+        assert np.isfinite(result.coefficients).all()
+    assert not compilations
+
+
+@thorough
+def test_similar_problems_share_their_programs(compilations):
+    rng = np.random.default_rng(0)
+    for turn, (rows, columns) in enumerate([(50, 18), (49, 19), (80, 20)]):
+        problem = ja.regression(rng.normal(size=(rows, columns)), rng.normal(size=(rows, 2)))
+        compilations.clear()
+        ja.criteria.bic(problem, rng.random((100 * turn + 1, columns)) < 0.5)
+        ja.select(problem, "bic", "exhaustive", devices=jax.devices())
+        assert bool(compilations) == (turn == 0)
+
+
+@thorough
+@pytest.mark.parametrize("search", ["exhaustive", "branch_and_bound"])
+def test_repeated_work_moves_to_the_devices(search, monkeypatch):
+    placed, place = [], Team._in_threads
+    monkeypatch.setattr(Team, "_in_threads", lambda *given: placed.append(1) or place(*given))
+    monkeypatch.setattr(_plan, "COMPILING_SECONDS", 0.5)
+    problem = long_problem(search)
+    first = ja.select(problem, "aic", search)
+    assert not placed
+    for _ in range(100):
+        assert_same(ja.select(problem, "aic", search), first)
+        if placed:
+            return
+    pytest.fail("The host has done all the work.")
