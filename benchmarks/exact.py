@@ -41,7 +41,7 @@ def exhaustive() -> Iterator[Row]:
         ours = partial(ja.select, problem, "aicc", "exhaustive", max_size=largest)
         first, result = once(ours)
         loop = _refit_aicc(*data, random_masks(SAMPLE, problem.columns, largest))
-        warm, sampled = in_turn(ours, loop)
+        warm, sampled = in_turn(ours, loop, rounds=3)
         each = sampled / SAMPLE
         note = f"{result.scored:,} candidates, {warm / result.scored * 1e9:.1f} ns each"
         yield Row(f"{name}, `aicc`", first, warm, "refit", each * result.scored, note)
@@ -62,7 +62,9 @@ def branch_and_bound() -> Iterator[Row]:
     ]
     for load, columns, criterion in cases:
         call = partial(ja.select, ja.regression(*load(columns)), criterion, "branch_and_bound")
-        first, warm, result = timed(call, 1)
+        first, result = once(call)
+        # Short proofs are compiled only once they have been repeated.
+        warm = timed(call, 15).warm if first < 2 else once(call)[0]
         yield Row(f"{load.__name__} {columns}, `{criterion}`", first, warm, note=_account(result))
 
 

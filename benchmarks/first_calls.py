@@ -40,7 +40,7 @@ report(unit, call)
 
 def report(unit: float, call: Callable[[], Any]) -> None:
     first, result = once(call)
-    later = [once(call)[0] for _ in range(5 if first < 3 else 1)]
+    later = [once(call)[0] for _ in range(5 if first < 4 else 1)]
     found = {"unit": unit, "first": first, "warm": statistics.median(later), "note": ""}
     if isinstance(result, ja.Result):
         proof = "proven" if result.proven else "not proven"
@@ -56,7 +56,7 @@ def report(unit: float, call: Callable[[], Any]) -> None:
 def in_new_process(
     prepare: Callable[..., Callable[[], Any]],
     *arguments: Any,
-    runs: int = int(__import__("os").environ.get("RUNS", 3)),
+    runs: int = 3,
 ) -> dict:
     """The run with the median first time of the call that `prepare(*arguments)` gives."""
     command = [
@@ -78,7 +78,7 @@ def _row(
     case: str,
     prepare: Callable,
     *arguments: Any,
-    runs: int = int(__import__("os").environ.get("RUNS", 3)),
+    runs: int = 3,
 ) -> Row:
     run = in_new_process(prepare, *arguments, runs=runs)
     return Row(
@@ -188,6 +188,7 @@ def defaults() -> Iterator[Row]:
         yield _row(name, public, name, runs=1)
     yield _row("Ames, 68 terms", formula, "ames", runs=1)
     yield _row("n = 2,000, K = 400, of which 200 are true", generated, 2000, 400, 1, 200, runs=1)
+    yield _row("n = 200, K = 2,000, p = 50", generated, 200, 2000, 50, 10, runs=1)
     yield _row("n = 100, K = 20,000", wide_frame, False, runs=1)
     yield _row("the same and a factor", wide_frame, True, runs=1)
     yield _row(

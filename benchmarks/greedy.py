@@ -39,9 +39,11 @@ def wide_means() -> Iterator[Row]:
         yield Row(case, first, warm, "refit", each * result.scored, "refit timed on 2 masks")
     for p in 5_000, 50_000:
         sample = np.random.default_rng(0).normal(size=(100, p)) + 3 * (np.arange(p) < 10)
-        first, warm, result = timed(lambda sample=sample: ja.select(ja.mean_vector(sample)), 3)
+        first, warm, result = timed(
+            lambda sample=sample: ja.select(ja.mean_vector(sample), "ridge_identity"), 1
+        )
         note = _recovery(result, range(10))
-        yield Row(f"N = 100, p = {p:,}, default arguments", first, warm, note=note)
+        yield Row(f"N = 100, p = {p:,}, `ridge_identity`", first, warm, note=note)
 
 
 @benchmark
@@ -56,6 +58,6 @@ def many_predictors() -> Iterator[Row]:
         rng = np.random.default_rng(0)
         X, true = rng.normal(size=(200, columns)), np.sort(rng.choice(columns, 10, replace=False))
         Y = X[:, true] @ rng.normal(size=(10, 50)) + rng.normal(size=(200, 50))
-        first, warm, result = timed(lambda X=X, Y=Y: ja.select(ja.regression(X, Y)), 1)
+        first, warm, result = timed(lambda X=X, Y=Y: ja.select(ja.regression(X, Y), "ebic"), 1)
         note = _recovery(result, true)
-        yield Row(f"n = 200, K = {columns:,}, p = 50, default arguments", first, warm, note=note)
+        yield Row(f"n = 200, K = {columns:,}, p = 50, `ebic`", first, warm, note=note)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import jaxaic as ja
-from benchmarks.harness import Row, benchmark, once, peak_memory, timed
+from benchmarks.harness import Row, benchmark, in_turn, peak_memory, timed
 
 COLUMNS, TRUE = 10, [1, 4, 7]
 
@@ -69,7 +69,9 @@ def _row(n: int, p: int, criterion: str, scorer: Callable) -> Row:
     ja.regression(X, Y)
     reduction = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    refit, expected = once(partial(_refit_forward, scorer, X, Y))
+    baseline = partial(_refit_forward, scorer, X, Y)
+    expected = baseline()
+    warm, refit = in_turn(select, baseline, rounds=9 if n < 1000 else 1)
     if timing.value != expected:
         raise AssertionError(f"selected {timing.value}, but refitting selects {expected}")
     note = (
@@ -77,7 +79,7 @@ def _row(n: int, p: int, criterion: str, scorer: Callable) -> Row:
         f"process peak {peak}"
     )
     case = f"`{criterion}`, n = {n:,}, K = {COLUMNS}, p = {p:,}"
-    return Row(case, timing.first, timing.warm, "refit", refit, note)
+    return Row(case, timing.first, warm, "refit", refit, note)
 
 
 @benchmark

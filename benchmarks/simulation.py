@@ -116,6 +116,7 @@ def simulation() -> Iterator[Row]:
         lambda: by_simulate(REPLICATES),
         lambda: in_batches(REPLICATES, NUMPY_BATCH),
         lambda: singly(LOOP_SAMPLE, None),
+        rounds=3,
     )
     case = "Yamamura study, frequencies"
     yield Row(

@@ -5,6 +5,8 @@ import jax
 import pytest
 import threadpoolctl
 
+from jaxaic._devices import shaped_for
+
 # Compilation is nearly all of the tests' time, so they ask for unoptimised machine code. The
 # benchmarks check their answers with the optimised code.
 QUICK = ["--xla_backend_optimization_level=0", "--xla_llvm_disable_expensive_passes=true"]
@@ -39,3 +41,10 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield events
     jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture(autouse=True)
+def traced_for_the_cpu_alone(request):
+    """Tracing for an accelerator too would take half as long again, and it would never be run."""
+    with shaped_for(None if request.node.get_closest_marker("portable") else "cpu"):
+        yield

@@ -33,6 +33,7 @@ def as_a_new_user(x64, tmp_path, monkeypatch):
     pyplot.close("all")
 
 
+@pytest.mark.portable
 @pytest.mark.parametrize("page", having("```python", PAGES))
 def test_the_examples_of_a_page_run(page):
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}

@@ -23,7 +23,7 @@ from jaxaic._selection._notes import notes
 from jaxaic._selection._progress import progress_bar
 from jaxaic.criteria import Criterion, aic
 from jaxaic.linalg import is_traced
-from jaxaic.problems import Problem
+from jaxaic.problems import FAMILIES, Problem
 from jaxaic.search import Clock, Job, Search, as_search
 
 
@@ -41,9 +41,11 @@ def _on_host(problem: Problem) -> Problem:
     check_single(problem)
     if isinstance(problem.finite, np.ndarray) and problem.dtype == float:
         return problem
-    return jax.tree.map(
+    double = jax.tree.map(
         lambda leaf: np.asarray(leaf, float if leaf.dtype.kind == "f" else None), problem
     )
+    exact = problem.dtype == float or not double.finite
+    return double if exact else FAMILIES[problem.kind].refactored(double)
 
 
 def select(

@@ -138,7 +138,7 @@ class Criterion:
 
     def _takes_numpy(self, kind: str) -> bool:
         """Ours are written for either array library, and for many candidates at once."""
-        return getattr(self._formula(kind), "__module__", "").startswith(f"{__package__}.")
+        return str(getattr(self._formula(kind), "__module__", "")).startswith(f"{__package__}.")
 
     def _check(self, problem: Any) -> None:
         """Raise unless this criterion has a formula for this kind of problem."""

@@ -97,7 +97,7 @@ def log_minors(read: Any, width: int, longest: Any = None, signs: Any = None) ->
             state = below(stages[1:])
         else:
             state = lax.cond(longest > high, lambda: below(stages[1:]), lambda: start(high))
-        top = high if longest is None else for_backend(jnp.minimum(longest, high), high)
+        top: Any = high if longest is None else for_backend(jnp.minimum(longest, high), high)
         matrices, logs = lax.fori_loop(
             low, top, lambda i, s: step(top + low - 1 - i, _WHOLE, s), state
         )

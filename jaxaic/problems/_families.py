@@ -2,17 +2,25 @@
 
 from typing import Any, NamedTuple
 
-from jaxaic.problems._means import MeanMinors, MeanResiduals, MeanStatistics
-from jaxaic.problems._regression import RegressionMinors, RegressionResiduals, RegressionStatistics
+from jaxaic.problems._means import MeanMinors, MeanResiduals, MeanStatistics, refactored_means
+from jaxaic.problems._regression import (
+    RegressionMinors,
+    RegressionResiduals,
+    RegressionStatistics,
+    refactored_regression,
+)
 
 
 class Family(NamedTuple):
     statistics: Any
     minors: Any
     residuals: Any
+    refactored: Any
 
 
 FAMILIES = {
-    "regression": Family(RegressionStatistics, RegressionMinors, RegressionResiduals),
-    "means": Family(MeanStatistics, MeanMinors, MeanResiduals),
+    "regression": Family(
+        RegressionStatistics, RegressionMinors, RegressionResiduals, refactored_regression
+    ),
+    "means": Family(MeanStatistics, MeanMinors, MeanResiduals, refactored_means),
 }

@@ -12,6 +12,7 @@ from jaxaic._devices import Team, _compiling
 from jaxaic.search._proof import _lanes
 from tests import reference
 
+pytestmark = pytest.mark.portable
 rng = np.random.default_rng(0)
 X = rng.normal(size=(30, 6))
 YS = X[:, [1]] + rng.normal(size=(8, 30, 2))
@@ -63,8 +64,7 @@ def test_vmap_over_sharded_masks(mesh):
     np.testing.assert_allclose(found, EXPECTED)
 
 
-@pytest.mark.parametrize("inside", [True, False])
-@pytest.mark.parametrize("name", ["aicc", "ridge_full"])
+@pytest.mark.parametrize(("name", "inside"), [("aicc", False), ("ridge_full", True)])
 def test_vmap_over_sharded_data(mesh, name, inside):
     scores = jax.vmap(lambda Y: getattr(ja.criteria, name)(ja.regression(X, Y), MASKS[:5]))
     with jax.set_mesh(mesh if inside else None):

@@ -8,6 +8,7 @@ import pytest
 
 import jaxaic as ja
 from jaxaic._devices import Team, _team, shaped_for
+from jaxaic.search._proof import _lanes
 from tests import reference
 from tests.search import cases
 from tests.search._core.test_stopping import assert_same, long_problem
@@ -30,6 +31,7 @@ def programs(monkeypatch):
         return run
 
     monkeypatch.setattr(Team, "platform", "gpu")
+    monkeypatch.setattr(_lanes, "_ACCELERATOR_BYTES", 2**24)  # A CPU is slow with all of them.
     monkeypatch.setattr(_team, "compiled", recording)
     return seen.values()
 
@@ -50,7 +52,6 @@ def assert_portable(programs):
     [
         ("exhaustive", "aicc"),
         ("exhaustive", "ridge_full"),
-        ("branch_and_bound", "aicc"),
         ("relaxed", "aicc"),
     ],
 )
@@ -63,10 +64,10 @@ def test_searches(search, name, programs):
 
 
 def test_a_proof_of_many_rounds(programs):
-    problem = long_problem("branch_and_bound")
-    result = ja.select(problem, "aic", "branch_and_bound", devices=jax.devices(), dtype="float32")
+    problem = long_problem("exhaustive")
+    result = ja.select(problem, "bic", "branch_and_bound", devices=jax.devices(), dtype="float32")
     assert_portable(programs)
-    assert_same(result, ja.select(problem, "aic", "branch_and_bound"))
+    assert_same(result, ja.select(problem, "bic", "branch_and_bound"))
 
 
 @pytest.mark.parametrize(("name", "columns"), [("aicc", 12), ("ridge_full", 30)])

@@ -134,8 +134,21 @@ def test_hard_designs_against_extended_precision(means, name, responses):
             with jax.enable_x64(dtype == np.float64):
                 scores = call(jax.tree.map(np.copy, case.problem), EVERY_MASK)
             case.check(EVERY_MASK, scores, dtype)
-            assert np.isfinite(scores).mean() > (0.99 if dtype == np.float64 else 0.2)
+            # In float32, the harder designs count as dependent.
+            assert np.isfinite(scores).mean() > (
+                0.99 if dtype == np.float64 else 0.5 * (at % 2) - 0.01
+            )
         # The milder designs are the ones that float32 can get wrong without noticing.
         check_searches(
             case, criterion, "single" if at % 2 else "compiled" if name == "aic" else "host"
         )
+
+
+@pytest.mark.parametrize("means", [False, True])
+def test_a_problem_that_was_rounded_to_float32_is_searched_as_it_stands(means):
+    problem = Case(means, "aic", "chain", 1e3, 0, 14 if means else 2).problem
+    with jax.enable_x64(False):
+        rounded = jax.device_put(jax.tree.map(np.copy, problem))
+    result = ja.select(rounded, "aic", "exhaustive", top=len(EVERY_MASK))
+    weights = np.exp(-result.deltas / 2)
+    np.testing.assert_allclose(result.importance, weights @ result.masks / weights.sum(), atol=1e-8)

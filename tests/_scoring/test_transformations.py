@@ -9,7 +9,7 @@ from jax.sharding import Mesh, PartitionSpec
 from jax.test_util import check_grads
 
 from tests.criteria.cases import MANY_PREDICTORS, TABLE, WIDE_BASIS
-from tests.tiers import sampled
+from tests.tiers import sampled, thorough
 
 every_criterion = pytest.mark.parametrize("case", sampled(TABLE, "one-wide"), ids=repr)
 soft_cases = pytest.mark.parametrize(
@@ -64,6 +64,7 @@ def check_each_gradient(case, data, masks):
         check(picked)
 
 
+@thorough
 @every_criterion
 def test_vmap_over_masks_and_data_inside_shard_map_in_float32(case):
     devices = np.array(jax.devices()[:2])[:, None]
@@ -87,7 +88,7 @@ def test_vmap_over_masks_and_data_inside_shard_map_in_float32(case):
         case.check(scores, case.expected(data), rtol=1e-4, atol=1e-2)
 
 
-@pytest.mark.parametrize("case", sampled([*TABLE, WIDE_BASIS], "wide"), ids=repr)
+@pytest.mark.parametrize("case", sampled([*TABLE, WIDE_BASIS]), ids=repr)
 def test_gradients_with_respect_to_data_and_parameters(case):
     for variant in (None, "equal eigenvalues"):
         check_each_gradient(case, case.data(0, variant), case.masks)
@@ -140,7 +141,9 @@ def test_an_invalid_candidate_leaves_the_gradients_of_the_others_alone(case):
             np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
 
 
-@pytest.mark.parametrize("case", sampled(TABLE, "wide"), ids=repr)
+@thorough
+@pytest.mark.portable
+@pytest.mark.parametrize("case", TABLE, ids=repr)
 def test_scores_and_gradients_lower_for_accelerators(case):
     assert_portable(case.jitted, case.data(0), case.masks)
     weights = np.ones((len(case.rows), len(case.masks)))

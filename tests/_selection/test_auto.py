@@ -108,7 +108,7 @@ def test_a_long_proof_is_given_up_with_an_estimate():
 def test_each_size_needs_a_search_that_proves():
     problem = cases.regression("signal")
     assert ja.select(problem, each_size=True).best_by_size_proven
-    assert not ja.select(problem, search="branch_and_bound").best_by_size_proven
+    assert not ja.select(problem, "aic", "branch_and_bound").best_by_size_proven
     with pytest.raises(ValueError, match=r"each_size.*'forward' cannot"):
         ja.select(problem, search="forward", each_size=True)
 

@@ -1,7 +1,7 @@
 """The problem of one or two means, and its candidates' statistics."""
 
 from jaxaic.problems._means._minors import MeanMinors, whitened
-from jaxaic.problems._means._problem import Means, Spectrum, reduce_means
+from jaxaic.problems._means._problem import Means, Spectrum, reduce_means, refactored_means
 from jaxaic.problems._means._residuals import MeanResiduals
 from jaxaic.problems._means._statistics import MeanStatistics
 
@@ -12,5 +12,6 @@ __all__ = [
     "Means",
     "Spectrum",
     "reduce_means",
+    "refactored_means",
     "whitened",
 ]

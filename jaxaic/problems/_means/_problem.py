@@ -185,3 +185,18 @@ def reduce_means(samples: Sequence[Any], basis: Any = None) -> Means:
         return _reduce_traced(samples, basis, rounding)
     samples, basis = jax.tree.map(lambda array: np.asarray(array, float), (samples, basis))
     return frozen(_reduce(np, samples, basis, rounding))
+
+
+def refactored_means(problem: Means) -> Means:
+    """For float64 leaves on the host that came from fewer digits: factors that agree with them."""
+    unit = np.linalg.norm(problem.root)
+    root, spread = problem.root / unit, problem.spread / unit
+    spectrum = _spectrum(np, root, spread, problem.tolerance)
+    return replace(
+        problem,
+        d=problem.d / unit,
+        root=root,
+        scale=problem.scale * unit,
+        spread=spread,
+        spectrum=spectrum,
+    )

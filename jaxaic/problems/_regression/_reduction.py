@@ -1,5 +1,6 @@
 """The reduction of data to a regression problem."""
 
+import copy
 import functools
 from dataclasses import replace
 from typing import Any
@@ -166,7 +167,16 @@ def reduce_regression(
     arrays = x, y, np.ones(len(x)) if weights is None else weights, future, random
     if is_traced(arrays):
         return _reduce_traced(arrays, intercept, rounding)
-    arrays = jax.tree.map(lambda array: np.asarray(array, float), arrays)
-    arrays = *arrays[:4], None if random is None else np.array(random, float)
+    # The problem keeps `random` as it is, so that one is copied.
+    arrays = jax.tree.map(lambda array: np.asarray(array, float), (*arrays[:4], copy.copy(random)))
     problem = _reduce(np, arrays, intercept, rounding)
     return replace(frozen(problem), rows=problem.rows)
+
+
+def refactored_regression(problem: Regression) -> Regression:
+    """For float64 leaves on the host that came from fewer digits: factors that agree with them."""
+    x, y = _fewer_rows(np, problem.x, problem.y)
+    units = problem.y_scale / positive(np, np.linalg.norm(problem.y_scale))
+    core = _fewer_columns(y * units)
+    spectra = _spectra(np, x, y, core, units, problem.independent, problem.y_tolerance)
+    return replace(problem, x=x, y=y, y_core=core, spectra=spectra)

@@ -108,7 +108,7 @@ def first_descent(moves: Neighbours, leaping: bool = False) -> None:
         return
     path, record, moves.path = moves.path, job.board.scores.min(initial=np.inf), []
     proposal = _best_of(moves, prefix[None], record)
-    if proposal.beats(job.board.masks[0] if record < proposal.score else start, record):
+    if proposal.beats(start, record):
         moves.took(start, proposal, np.True_)
         walk(prefix)
     else:

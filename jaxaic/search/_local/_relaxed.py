@@ -136,7 +136,7 @@ def _rounded(space: Space, working: np.ndarray, logits: np.ndarray) -> np.ndarra
 
 @dataclass(frozen=True, eq=False)
 class Relaxed(Search):
-    """Descend on soft masks from many random starts, round, and polish each by `stepwise` moves.
+    """Descend on soft masks from many random starts, round, and polish each by leaps and moves.
 
     The stepwise solution is always among the candidates, so the result is never worse. With
     more than 160 terms, the descent is over the 160 that do best beside that solution.

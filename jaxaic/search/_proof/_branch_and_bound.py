@@ -35,7 +35,7 @@ def prove(job: Job, bound: str, patience: float = math.inf) -> Outcome:
             plan.revise()
         job.report(plan.done if frontier else 1.0)
         if frontier:
-            over: Stop | None = "budget" if plan.seconds > patience else None
+            over: Stop | None = "budget" if plan.too_long else None
             stopped = job.clock.stopped or over
     checkpoint.save(state, now=True)
     plan.finish()

@@ -24,6 +24,7 @@ from jaxaic.search._proof._nodes import (
 from jaxaic.search._proof._pools import Finalists, Pile
 
 _DELIVERY, _STOCK = 256, 2048
+_ACCELERATOR_BYTES = 2**28  # for the matrices of a lane's stack
 _MOST_STOLEN = 8
 _FIRST_STEPS, _MOST_STEPS = 16, 1024
 
@@ -144,7 +145,7 @@ class Lanes:
         node = self._typed(resized(rows_of(node, slice(1)), width))
         size = sum(part.nbytes for part in node.fits)
         with route.shaping():
-            room = for_backend(cpu=2**20, accelerator=2**28 // width) // size
+            room = for_backend(cpu=2**20, accelerator=_ACCELERATOR_BYTES // width) // size
             self.batch = (
                 1 << int(np.clip(room, 8, for_backend(cpu=64, accelerator=4096))).bit_length() - 1
             )

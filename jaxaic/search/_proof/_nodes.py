@@ -173,7 +173,7 @@ def split(determinant: bool, batch: Batch, rules: Rules, slots: Array | None = N
     """
     nodes, fits = batch
     xp, (count, width) = namespace(nodes.h), nodes.free.shape
-    priority = xp.where(nodes.free, _costs(nodes), -1)
+    priority = xp.where(nodes.free, abs(_costs(nodes)), -1)
     if rules.needs is not None:
         doomed = nodes.free & (~(nodes.fixed | nodes.free) @ rules.needs.T)
         priority = xp.where(doomed, np.inf, priority)

@@ -12,7 +12,7 @@ from jaxaic.search._proof._proof import Proof
 
 # The work that comes before a program that exists is used, before a plan, and before a bar.
 _SHORTEST_SECONDS, _UNPLANNED_SECONDS, _UNWATCHED_SECONDS = 0.03, 0.3, 1.5
-_SAMPLE = 96
+_SAMPLE, _EARLY_DOUBT = 96, 5
 # Restarts get a moment, and then a share of a long proof's cost, up to a limit.
 _FIRST_RESTARTS_SECONDS, _RESTARTS_SHARE, _RESTARTS_SECONDS = 0.06, 0.02, 0.5
 # For each kind of proof that has repaid compiling, the width of its program.
@@ -33,13 +33,13 @@ class Plan:
     """A short proof needs none. A longer one is forecast, and again as its work grows sixfold.
 
     Attributes:
-        patience: Nothing is compiled for a proof that looks like costing more.
+        patience: The most that the proof may cost.
         seconds: The cost of the whole proof, as far as that is known.
     """
 
     def __init__(self, proof: Proof, patience: float) -> None:
         self.proof, self.patience, self.seconds = proof, patience, 0.0
-        self._due, self._restarts = _UNPLANNED_SECONDS, 0
+        self._due, self._forecast_at, self._restarts = _UNPLANNED_SECONDS, 0.0, 0
         form, job = proof.bound.form, proof.job
         self._kind = (
             proof.width,
@@ -54,6 +54,12 @@ class Plan:
     def done(self) -> float:
         """The share of the work that is done."""
         return min(0.99, self.proof.seconds / self.seconds) if self.seconds else 0.0
+
+    @property
+    def too_long(self) -> bool:
+        """Whether to give up. The first forecast is rough, and may precede the best models."""
+        early = self._forecast_at < _UNWATCHED_SECONDS
+        return self.seconds > self.patience * (_EARLY_DOUBT if early else 1)
 
     def _cheapest(self, work: Forecast) -> tuple[float, int]:
         """The cost with the devices at the best width that they can have, and that width."""
@@ -70,7 +76,7 @@ class Plan:
         return job.board.threshold < threshold
 
     def _look_ahead(self) -> None:
-        proof = self.proof
+        proof, self._forecast_at = self.proof, self.proof.seconds
         ahead = forecast(proof, _SAMPLE * (1 if proof.seconds < _UNWATCHED_SECONDS else 4))
         seconds, width = self._cheapest(ahead)
         budget = min(_RESTARTS_SHARE * seconds, _RESTARTS_SECONDS)
@@ -78,7 +84,7 @@ class Plan:
             return self._look_ahead()
         alone = max(ahead.seconds(proof.costs), proof.seconds)
         self.seconds = max(seconds, 1.2 * proof.seconds)
-        if proof.frontier.lanes is None and self.seconds <= self.patience:
+        if proof.frontier.lanes is None and not self.too_long:
             if (1 - proof.seconds / alone) * (alone - seconds) > COMPILING_SECONDS:
                 _widths[self._kind] = width
             else:
@@ -97,11 +103,7 @@ class Plan:
                 or self.patience < float("inf")
             ):
                 self._look_ahead()
-        ready = (
-            self._kind in _widths
-            and proof.seconds > _SHORTEST_SECONDS
-            and self.seconds <= self.patience
-        )
+        ready = self._kind in _widths and proof.seconds > _SHORTEST_SECONDS and not self.too_long
         if ready and frontier.lanes is None and frontier.pools:
             with proof.job.devices.shaping():
                 proof.hand_over(
