@@ -31,7 +31,7 @@ def shard_by_shard(function: Callable[..., Any], split: Any, *arguments: Any) ->
     counts = [int(count) for count in jax.tree.leaves(jax.tree.broadcast(split, arguments))]
     types = [jax.typeof(leaf) for leaf in leaves]
     meshes = [kind.sharding.mesh for kind in types if not kind.sharding.mesh.empty]
-    if not meshes or meshes[0].size == 1 or meshes[0].manual_axes:
+    if not meshes or meshes[0].manual_axes:
         return function(*arguments)
     mesh, shared = meshes[0], [kind for kind, count in zip(types, counts, strict=True) if count]
     given = (tuple(kind.sharding.spec)[: max(counts)] for kind in shared)
