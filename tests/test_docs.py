@@ -12,15 +12,24 @@ import matplotlib
 import pytest
 from matplotlib import pyplot
 
+from tests.tiers import thorough
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCES = sorted((ROOT / "jaxaic").rglob("*.py"))
 BLOCK = re.compile(r"^( *)```python *\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 
 
-def having(text, paths):
+def having(text, paths, slow=()):
     paths = [path for path in paths if text in path.read_text(encoding="utf-8")]
-    return [pytest.param(path, id=path.relative_to(ROOT).as_posix()) for path in paths]
+    return [
+        pytest.param(
+            path,
+            id=path.relative_to(ROOT).as_posix(),
+            marks=thorough if path.name in slow else (),
+        )
+        for path in paths
+    ]
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +43,7 @@ def as_a_new_user(x64, tmp_path, monkeypatch):
 
 
 @pytest.mark.portable
-@pytest.mark.parametrize("page", having("```python", PAGES))
+@pytest.mark.parametrize("page", having("```python", PAGES, slow={"jax.md", "simulation.md"}))
 def test_the_examples_of_a_page_run(page):
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
     blocks = list(BLOCK.finditer(text))
@@ -45,7 +54,7 @@ def test_the_examples_of_a_page_run(page):
         exec(compile(padding + textwrap.dedent(block[2]), str(page), "exec"), namespace)
 
 
-@pytest.mark.parametrize("source", having(">>> ", SOURCES))
+@pytest.mark.parametrize("source", having(">>> ", SOURCES, slow={"_simulate.py", "designs.py"}))
 def test_the_examples_in_docstrings_hold(source):
     name = ".".join(source.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     module = importlib.import_module(name)

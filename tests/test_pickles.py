@@ -151,6 +151,7 @@ def test_searches_and_studies(saved):
     assert_allclose(studies["designs"][1].x, ja.simulation.designs.yamamura(p=2, n=9).x)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("loader", "new"), [("pickle", False), ("joblib", False), ("pickle", True), ("joblib", True)]
 )
@@ -170,6 +171,7 @@ def test_every_moved_name_leads_to_its_definition():
             assert pickle.loads(f"cjaxaic.{old}\n{name}\n.".encode()).__name__ == name
 
 
+@pytest.mark.thorough
 def test_no_private_path_leaks():
     fresh = everything()
     # A bare function is stored by its path, whoever wrote it.
@@ -235,6 +237,7 @@ def test_a_loaded_criterion_compiles_nothing_anew(compilations):
     assert_allclose(loaded, regression_score("bic", X, Y, np.ones(3, bool)))
 
 
+@pytest.mark.thorough
 def test_optional_packages_are_needed_only_by_pickles_that_use_them(tmp_path):
     (tmp_path / "new").write_bytes(pickle.dumps(released()["formula"]))
     code = """if True:

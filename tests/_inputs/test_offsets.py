@@ -87,6 +87,7 @@ def test_a_resampled_row_keeps_its_offset():
     assert_allclose(rows.problem([np.arange(9)]).y_mean, (Y - X[:, [1]])[:9].mean(axis=0))
 
 
+@pytest.mark.thorough
 def test_stability_selects_beside_the_offset():
     options = {"criterion": "bic", "search": "forward", "resamples": 8}
     found = ja.stability(ja.regression, "y ~ x + z", d, offset=2 * d.x, **options)

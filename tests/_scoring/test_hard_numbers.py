@@ -18,6 +18,7 @@ def by_row(case, data):
     return dict(zip(case.rows, np.asarray(case.jitted(data, case.masks)), strict=True))
 
 
+@pytest.mark.thorough
 def test_units_and_large_means_change_no_differences_between_scores():
     data = NARROW.data(0)
     units, shift = np.array([1e-8, 1e12, 1, 1, 1, 1]), np.array([0, 0, 1e9, 0, 0, 0])
@@ -28,6 +29,7 @@ def test_units_and_large_means_change_no_differences_between_scores():
         np.testing.assert_allclose(np.diff(after[row]), np.diff(before[row]), atol=1e-4)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", [NARROW, WIDE], ids=repr)
 def test_a_nearly_perfect_fit_keeps_its_digits(case):
     data = case.data(0)
@@ -72,6 +74,7 @@ def test_singular_responses_leave_only_the_criteria_that_need_no_inverse(kind):
         np.testing.assert_allclose(found, expected, rtol=1e-9, err_msg=row)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", sampled([MEANS, WIDE_MEANS], WIDE_MEANS), ids=repr)
 def test_a_constant_component_needs_a_ridge(case):
     data = case.data(0)

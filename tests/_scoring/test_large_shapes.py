@@ -60,6 +60,7 @@ def test_many_rows():
     assert_linear(ja.regression, ["aicc", "ridge_full"], 3, (LONG, 3), (LONG, 2))
 
 
+@pytest.mark.thorough
 def test_many_components():
     assert_linear(
         ja.two_sample, ["aicc", *ANY_P_MEANS, "ridge_large_p"], LONG, (5, LONG), (4, LONG)

@@ -205,6 +205,7 @@ def test_memory_is_linear_in_the_data(shape):
     assert peak < 16 * (X.nbytes + Y.nbytes)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("noise", ["normal", "heavy", "weighted", "uncentred", "uneven"])
 def test_the_level_holds_under_no_signal(noise):
     rng, replicates, level, alarms = np.random.default_rng(0), 300, 0.2, 0

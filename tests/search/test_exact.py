@@ -71,9 +71,8 @@ def test_exact_searches_equal_brute_force(select, kind, name, bounded):
             select(problem, criterion, "branch_and_bound")
 
 
-@pytest.mark.parametrize(
-    "name", sampled(["ridge_full", "ridge_identity", "ridge_cp", "spherical"], "ridge_full")
-)
+@thorough
+@pytest.mark.parametrize("name", ["ridge_full", "ridge_identity", "ridge_cp", "spherical"])
 def test_proofs_with_more_responses_than_rows(select, name):
     for seed, scenario in itertools.product(range(2), cases.SCENARIOS):
         problem = cases.regression(scenario, seed, responses=50)

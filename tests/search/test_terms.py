@@ -123,6 +123,7 @@ def by_rank(frame, terms, names):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:These columns are linearly dependent")
 @pytest.mark.parametrize("seed", range(2))
 def test_factors_that_share_a_level_cost_the_rank_that_they_add(select, seed):

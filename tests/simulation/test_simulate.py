@@ -157,6 +157,7 @@ def test_keys_of_every_style_agree():
     assert not np.array_equal(small.study(6).score, expected)
 
 
+@pytest.mark.thorough
 def test_a_pytree_design_is_traced_once_for_all_settings():
     traces = []
 
@@ -202,6 +203,7 @@ def test_ties_invalid_candidates_and_labels():
     assert "{a, twin}" in str(study)
 
 
+@pytest.mark.thorough
 def test_a_search_agrees_with_its_candidates_as_masks():
     listed = small.study()
     found = ja.simulate(0, small.design, "aicc", search="nested", replicates=300, chunk=64)

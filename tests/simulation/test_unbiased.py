@@ -47,12 +47,14 @@ def test_aicc_and_mcp_with_fixed_predictors():
     assert np.all(z(study, "cp")[:2] > 20)
 
 
+@pytest.mark.thorough
 def test_aicr_with_random_predictors_where_aicc_is_biased():
     study = with_random(1, 1, 1, 1)
     assert np.all(abs(z(study, "aicr")[ENOUGH]) < 3.5)
     assert np.all(z(study, "aicc")[ENOUGH] < -8)
 
 
+@pytest.mark.thorough
 def test_aicm_with_both_kinds_of_predictor():
     study = with_random(0, 1, 0, 1)
     assert np.all(abs(z(study, "aicm")[ENOUGH]) < 3.5)
@@ -60,6 +62,7 @@ def test_aicm_with_both_kinds_of_predictor():
     assert z(study, "aicr")[-1] > 5
 
 
+@pytest.mark.thorough
 def test_paic_and_mpaic_at_a_future_design():
     design = designs.satoh(n=200)
     study = ja.simulate(2, design, ["paic", "mpaic"], design.masks, replicates=5000)

@@ -19,6 +19,7 @@ def suppressed(seed):
     return ja.regression(X, Y, future=X[:5], random=[0])
 
 
+@pytest.mark.thorough
 def test_it_finds_pairs_that_stepwise_misses_and_is_never_worse():
     missed = 0
     for problem in map(suppressed, range(8)):
