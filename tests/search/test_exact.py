@@ -57,7 +57,18 @@ def test_exact_searches_equal_brute_force(select, kind, name, bounded):
             assert_each_size(
                 select(problem, criterion, "branch_and_bound", each_size=True), masks, scores
             )
+    if not bounded:
+        with pytest.raises(ValueError, match=f"{name}, which declares no bound"):
+            select(problem, criterion, "branch_and_bound")
 
+
+@pytest.mark.parametrize(
+    ("kind", "name", "bounded"),
+    sampled([row for row in TABLE if row[1] in ("aicc", "ridge_full", "ridge_naive")]),
+)
+def test_constrained_searches_equal_brute_force(select, kind, name, bounded):
+    problem, criterion = getattr(cases, kind)(cases.SCENARIOS[-1]), criterion_named(name)
+    masks, scores = brute_force(problem, criterion)
     constraints = {"include": [0], "exclude": [4], "max_size": 4}
     keep = cases.allowed(masks, **constraints)
     for search in EXACT if bounded else EXACT[:1]:
@@ -66,9 +77,6 @@ def test_exact_searches_equal_brute_force(select, kind, name, bounded):
         assert result.scored + result.pruned == sum(math.comb(9, size) for size in range(4))
         result = select(problem, criterion, search, each_size=True, **constraints)
         assert_each_size(result, masks[keep], scores[keep])
-    if not bounded:
-        with pytest.raises(ValueError, match=f"{name}, which declares no bound"):
-            select(problem, criterion, "branch_and_bound")
 
 
 @thorough
