@@ -41,6 +41,7 @@ def test_a_nearly_perfect_fit_keeps_its_digits(case):
         np.testing.assert_allclose(found[row][1:3], expected[row][1:3], rtol=1e-6, err_msg=row)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", [NARROW, WIDE], ids=repr)
 def test_an_exact_fit_scores_minus_infinity(case):
     data = case.data(0)
@@ -90,6 +91,7 @@ def test_a_constant_component_needs_a_ridge(case):
         np.testing.assert_allclose(found, expected, rtol=1e-9, err_msg=row)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 @pytest.mark.parametrize("case", sampled(TABLE, NARROW, WIDE, WIDE_MEANS), ids=repr)
 def test_traced_values_that_are_not_finite_give_infinity(case, bad):

@@ -82,6 +82,7 @@ def test_standard_errors_match_the_spread_between_runs():
         np.testing.assert_allclose(claimed, spread, rtol=0.25, err_msg=name)
 
 
+@pytest.mark.thorough
 def test_the_chunk_size_changes_nothing():
     usual, odd = small.study(), small.study(chunk=7)
     assert np.array_equal(usual.frequency, odd.frequency)

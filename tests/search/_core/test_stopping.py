@@ -105,6 +105,7 @@ ja.select(long_problem(sys.argv[1]), "aic", sys.argv[1], checkpoint=sys.argv[2])
 """
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("search", sampled(EXACT, "branch_and_bound"))
 def test_a_killed_search_goes_on_to_the_same_result(search, tmp_path):
     path, root = tmp_path / "state.npz", Path(__file__).parents[3]
@@ -126,7 +127,7 @@ def test_one_round_at_a_time_finishes(select, search, tmp_path):
     assert os.listdir(tmp_path) == ["state"]
 
 
-@pytest.mark.parametrize("search", EXACT)
+@pytest.mark.parametrize("search", sampled(EXACT, "branch_and_bound"))
 def test_a_checkpoint_of_format_1_opens(search, tmp_path):
     path = tmp_path / "state.npz"
     path.write_bytes((Path(__file__).parents[1] / "checkpoints" / f"{search}-1.npz").read_bytes())
