@@ -54,7 +54,9 @@ def test_the_examples_of_a_page_run(page):
         exec(compile(padding + textwrap.dedent(block[2]), str(page), "exec"), namespace)
 
 
-@pytest.mark.parametrize("source", having(">>> ", SOURCES, slow={"_simulate.py", "designs.py"}))
+@pytest.mark.parametrize(
+    "source", having(">>> ", SOURCES, slow={"_simulate.py", "_stability.py", "designs.py"})
+)
 def test_the_examples_in_docstrings_hold(source):
     name = ".".join(source.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     module = importlib.import_module(name)

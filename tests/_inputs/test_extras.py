@@ -8,6 +8,7 @@ from jaxaic._extras import require
 from tests._inputs.cases import trial
 
 
+@pytest.mark.thorough
 def test_plain_use_loads_no_extra():
     program = "import sys, jaxaic; jaxaic.regression([1, 2, 4], [1, 3, 2]); print(*sys.modules)"
     run = subprocess.run(

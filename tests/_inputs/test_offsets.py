@@ -72,6 +72,7 @@ def test_a_missing_offset_drops_its_row():
         ja.regression("y ~ g", d, offset=given)
 
 
+@pytest.mark.thorough
 def test_an_offset_may_be_traced():
     @jax.jit
     def score(offset):

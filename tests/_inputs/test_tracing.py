@@ -27,6 +27,7 @@ def test_a_bad_traced_value_spoils_only_its_own_data_set():
     np.testing.assert_allclose(scores, [regression_score("aic", X, Y, MASK), *[np.inf] * 3])
 
 
+@pytest.mark.thorough
 def test_traced_rows_are_dropped_by_their_weights():
     gappy_x, gappy_y = X.copy(), Y.copy()
     gappy_x[0, 1] = gappy_y[1, 0] = np.nan

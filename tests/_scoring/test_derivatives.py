@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pytest
 from jax.sharding import PartitionSpec
 from jax.test_util import check_grads
 
@@ -22,6 +23,7 @@ def literal_slope(name, masks, direction, step=1e-6):
     return (total(X + step * direction) - total(X - step * direction)) / (2 * step)
 
 
+@pytest.mark.thorough
 def test_forward_mode_and_hessians_with_an_invalid_candidate_in_the_stack():
     problem = ja.regression(np.column_stack([X[:, :2], X[:, 0]]), Y)
 

@@ -76,7 +76,7 @@ def test_singular_responses_leave_only_the_criteria_that_need_no_inverse(kind):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("case", sampled([MEANS, WIDE_MEANS], WIDE_MEANS), ids=repr)
+@pytest.mark.parametrize("case", [MEANS, WIDE_MEANS], ids=repr)
 def test_a_constant_component_needs_a_ridge(case):
     data = case.data(0)
     for sample in data["samples"]:

@@ -63,7 +63,7 @@ def test_on_the_host(case, compilations):
     assert not compilations
 
 
-@pytest.mark.parametrize("case", sampled([*TABLE, MANY_PREDICTORS], *TABLE), ids=repr)
+@pytest.mark.parametrize("case", sampled([*TABLE, MANY_PREDICTORS], "narrow", "one-wide"), ids=repr)
 def test_traced(case, compilations):
     for seed, variant in enumerate(VARIANTS):
         data = case.data(seed, variant)

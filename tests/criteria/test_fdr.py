@@ -47,7 +47,8 @@ def test_scores_are_those_of_the_definition_in_any_units(rows):
         np.testing.assert_allclose(scores, literal(groups, MASKS, level), rtol=1e-9)
 
 
-@pytest.mark.parametrize("x64", sampled([True, False], False))
+@pytest.mark.thorough
+@pytest.mark.parametrize("x64", [True, False])
 def test_traced_data_and_levels(x64):
     groups, levels = samples(), np.array([0.01, 0.2])
 

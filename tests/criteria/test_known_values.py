@@ -10,14 +10,14 @@ from sklearn.datasets import load_iris
 import jaxaic as ja
 from tests import data, reference
 from tests.criteria import recorded
-from tests.tiers import sampled
 
 
 def test_every_recorded_case_is_covered():
     assert {row["case"] for row in recorded.rows()} == {*recorded.REGRESSIONS, *recorded.MEANS}
 
 
-@pytest.mark.parametrize("case", sampled(recorded.REGRESSIONS, "tobacco"))
+@pytest.mark.thorough
+@pytest.mark.parametrize("case", recorded.REGRESSIONS)
 def test_recorded_regression_scores(case):
     X, Y, options = recorded.regression(case)
     problem = ja.regression(X, Y, **options)
@@ -28,7 +28,8 @@ def test_recorded_regression_scores(case):
         assert literal == pytest.approx(expected[-1], rel=1e-9)
 
 
-@pytest.mark.parametrize("case", sampled(recorded.MEANS, "leukemia_150_aml"))
+@pytest.mark.thorough
+@pytest.mark.parametrize("case", recorded.MEANS)
 def test_recorded_mean_scores(case):
     samples, basis = recorded.means(case)
     problem = (ja.mean_vector if len(samples) == 1 else ja.two_sample)(*samples, basis=basis)

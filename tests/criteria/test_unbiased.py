@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
-from tests.tiers import thorough
 
 REPLICATES = 20_000
 
@@ -34,7 +33,8 @@ def risks(samples, truths, covariance, B):
     return risk
 
 
-@pytest.mark.parametrize("sizes", [pytest.param((20,), marks=thorough), (13, 8)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("sizes", [(20,), (13, 8)])
 def test_aicc_is_unbiased_for_models_that_hold_the_truth(sizes):
     rng = np.random.default_rng(0)
     basis = np.vander([-3.0, -1, 1, 3], increasing=True)

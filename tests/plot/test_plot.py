@@ -74,6 +74,7 @@ def test_the_wrong_object_is_refused(result):
         plot.importance(result.problem)
 
 
+@pytest.mark.thorough
 def test_matplotlib_is_loaded_only_to_draw():
     code = "import sys, jaxaic.plot; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

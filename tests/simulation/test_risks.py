@@ -62,9 +62,10 @@ def check_regression(study, X, Y, covariance, new_X, new_Y):
             literal.assert_mean(draws, study[name].risk[at])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("p", "criteria"),
-    [(3, ["aic", "mcp", *ANY_WIDTH]), pytest.param(15, ANY_WIDTH, marks=thorough)],
+    [(3, ["aic", "mcp", *ANY_WIDTH]), (15, ANY_WIDTH)],
 )
 def test_same_design_with_a_mean_that_no_candidate_holds(p, criteria):
     rng, X, slopes, covariance, Y = regression_data(p)
@@ -80,6 +81,7 @@ def test_same_design_with_a_mean_that_no_candidate_holds(p, criteria):
         assert figures.regret == pytest.approx(figures.risk[chosen] - figures.risk.min())
 
 
+@pytest.mark.thorough
 def test_future_design():
     rng, X, slopes, covariance, Y = regression_data(3)
     future = 3 * rng.normal(size=(5, 3))
@@ -90,6 +92,7 @@ def test_future_design():
     )
 
 
+@pytest.mark.thorough
 def test_random_design_with_a_fixed_predictor():
     rng, X, slopes, covariance, Y = regression_data(3)
     centre = np.c_[X[:, 0], np.full((N, 2), 1.5)]
@@ -123,6 +126,7 @@ def test_weights_missing_from_the_truth_give_no_figure():
         one_replicate(ja.regression, truth, "aic", MASKS, X, Y, weights=rng.uniform(1, 9, N))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("sizes", "p", "with_basis", "criteria"),
     [

@@ -111,6 +111,7 @@ def test_memory_does_not_grow_with_replicates():
     assert peak(10 * few) < 1.5 * peak(few)
 
 
+@pytest.mark.thorough
 def test_float64_whatever_the_flag_and_float32_on_request():
     usual = small.study()
     with jax.enable_x64(False):

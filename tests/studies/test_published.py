@@ -32,6 +32,7 @@ def assert_shares_agree(ours, replicates, theirs, rounding):
     np.testing.assert_array_less(abs(ours - theirs), 4 * se + rounding)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("table", "make"),
     [

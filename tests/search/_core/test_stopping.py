@@ -106,7 +106,7 @@ ja.select(long_problem(sys.argv[1]), "aic", sys.argv[1], checkpoint=sys.argv[2])
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("search", sampled(EXACT, "branch_and_bound"))
+@pytest.mark.parametrize("search", EXACT)
 def test_a_killed_search_goes_on_to_the_same_result(search, tmp_path):
     path, root = tmp_path / "state.npz", Path(__file__).parents[3]
     killed = subprocess.run([sys.executable, "-c", KILLED, search, path], cwd=root, check=False)

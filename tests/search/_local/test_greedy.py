@@ -64,7 +64,8 @@ def test_select_equals_a_plain_loop(select, search, name):
         assert not result.proven
 
 
-@pytest.mark.parametrize("search", sampled(GREEDY, "forward"))
+@pytest.mark.thorough
+@pytest.mark.parametrize("search", GREEDY)
 def test_pure_searches_under_jit_and_vmap(search):
     X, Y = map(np.array, zip(*(cases.data("signal", seed) for seed in range(6)), strict=True))
 
