@@ -1,5 +1,6 @@
 import gc
 import os
+from pathlib import Path
 
 import jax
 import pytest
@@ -20,6 +21,15 @@ threadpoolctl.threadpool_limits(1, "blas")
 jax.config.update("jax_traceback_in_locations_limit", 0)
 # JAX caches millions of objects, which each full collection would visit.
 gc.set_threshold(200_000, 50, 100)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def room_for_programs():
+    """JAX keeps every program that the tests jit, and Linux allows a process 65,530 memory maps."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(autouse=True)

@@ -53,13 +53,15 @@ def _options(kernel: Callable, platform: str) -> dict[str, int | str]:
     return {option: value for option, value in options.items() if _is_open(option, value)}
 
 
-@functools.lru_cache(maxsize=512)
+# On a CPU a program holds hundreds of memory maps, and Linux allows a process 65,530.
+@functools.lru_cache(maxsize=64)
 def compiled(
-    kernel: Callable, static: tuple[Hashable, ...], mesh: Mesh | None, platform: str
+    kernel: Callable, static: tuple, mesh: Mesh | None, platform: str, shapes: Hashable = None
 ) -> Callable:
     """`kernel(*static, shared, share)`; on a mesh, shares and results are stacked by lane.
 
-    A third argument, if there is one, is split as shares are, and its memory is reused.
+    A third argument, if there is one, is split as shares are, and its memory is reused. `shapes`
+    only tells programs apart, so that each counts against the number that are kept.
     """
 
     def whole(shared: Any, share: Any, held: Any) -> Any:

@@ -11,11 +11,21 @@ T = TypeVar("T")
 
 # `with shaped_for("cpu"):` is part of the key of every trace that JAX caches.
 shaped_for = jax.make_user_context(None)
+# `with mapped_over(count):` says that `vmap` will make that many copies of all that is traced.
+mapped_over = jax.make_user_context(1)
+# A TPU compiles ten times as long for arrays whose last axis ends within a tile.
+TILE = 1024
 
 
 def for_backend(cpu: T, accelerator: T) -> T:
     """A size or a method: a CPU wants its work in cache, and an accelerator all lanes full."""
     return cpu if (shaped_for.value or jax.default_backend()) == "cpu" else accelerator
+
+
+def at_once(room: int, each: int) -> int:
+    """How many items of `each` entries an accelerator takes at once, in `room` for all copies."""
+    count = max(1, room // (each * mapped_over.value))
+    return count - count % TILE or 1 << count.bit_length() - 1
 
 
 def on_each_platform(function: Callable[..., T], *arguments: Any) -> T:

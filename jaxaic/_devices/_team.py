@@ -129,6 +129,11 @@ class Team:
         )
         return [done[index % self.size][index // self.size] for index in range(len(shares))]
 
+    def _program(self, kernel: Callable, static: tuple, *arguments: Any) -> Callable:
+        leaves, structure = jax.tree.flatten(arguments)
+        shapes = structure, *(getattr(leaf, "shape", ()) for leaf in leaves)
+        return compiled(kernel, static, self.mesh, self.platform, shapes)
+
     def place(self, shared: Any) -> Any:
         """Copy what all lanes read to the devices, so that many rounds pay for it once."""
         with apart():
@@ -142,7 +147,7 @@ class Team:
         """`kernel(*static, shared, share)` for each share, compiled, as NumPy arrays."""
         shared, shares = as_new_views((shared, shares))
         with apart():
-            program = compiled(kernel, static, self.mesh, self.platform)
+            program = self._program(kernel, static, shared, shares[:1])
             if self.mesh is None:
                 return self._in_threads(
                     lambda one: jax.device_get(program(shared, one, None)), shares
@@ -162,7 +167,7 @@ class Team:
         """
         shared, shares = as_new_views((shared, shares))
         with apart():
-            program = compiled(kernel, static, self.mesh, self.platform)
+            program = self._program(kernel, static, shared, shares[:1])
             if self.mesh is not None:
                 results, held = program(self.place(shared), self._dealt(shares), held)
                 return self._collected(results), held

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxaic._devices import for_backend
+from jaxaic._devices import at_once, for_backend
 from jaxaic._scoring._evaluation import score_source, score_values
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._reads import statistics_read
@@ -20,8 +20,10 @@ def _entries(problem: Problem, width: int) -> int:
 
 def accurate_chunk(problem: Problem, width: int) -> int:
     """How many candidates' residuals to hold at once."""
-    most = for_backend(2**16, 2**25) // _entries(problem, width)
-    return max(1, min(for_backend(cpu=16, accelerator=1024), most))
+    entries = _entries(problem, width)
+    return for_backend(
+        cpu=max(1, min(16, 2**16 // entries)), accelerator=min(1024, at_once(2**24, entries))
+    )
 
 
 def accurate_seconds(problem: Problem, width: int) -> float:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxaic._devices import for_backend
+from jaxaic._devices import TILE, at_once, for_backend
 from jaxaic._scoring._accurate import accurate_chunk, score_chunk
 from jaxaic._scoring._quick import Scorer
 from jaxaic.linalg import WIDEST_UNSORTED, Array, barrier, namespace, on_host, padded
@@ -27,22 +27,21 @@ def quick_chunk(scorer: Scorer, width: int, host: bool = False) -> int:
         entries += width * scorer.minors.further["ridged"][1].shape[1]
     if host:
         return max(16, 2**17 // entries)
-    return for_backend(
-        cpu=64,
-        accelerator=1 << (2**25 // entries).bit_length(),
-    )
+    sides = 2 if scorer.minors.plain.ratios else 1  # Both are eliminated together.
+    return for_backend(cpu=64, accelerator=at_once(3 * 2**24, sides * entries))
 
 
 def in_chunks(function: Callable[..., Array], size: int, *stacks: Array) -> Array:
     """Apply a function of stacks to `size` rows at a time."""
     count = len(stacks[0])
-    if count <= size:
+    chunks = -(-count // size)
+    if min(count, size) > TILE and not on_host(stacks) and for_backend(False, True):
+        size = -(-count // (chunks * TILE)) * TILE  # Even chunks waste the least.
+    elif chunks <= 1:
         return function(*stacks)
     if on_host(stacks):
         starts = range(0, count, size)
         return np.concatenate([function(*(s[at : at + size] for s in stacks)) for at in starts])
-    chunks = -(-count // size)
-    size = -(-count // chunks) if count % size and for_backend(False, True) else size
     split = [padded(s, chunks * size).reshape(chunks, size, *s.shape[1:]) for s in stacks]
     return lax.map(lambda chunk: function(*chunk), split).ravel()[:count]
 
@@ -79,7 +78,10 @@ def repaired(
             scorer.criterion, scorer.problem, scorer.relative, width, masks_at(positions)
         )
 
-    return filled(scores, accurate, accurate_chunk(scorer.problem, width))
+    chunk = accurate_chunk(scorer.problem, width)
+    if scorer.minors is not None:  # Few are doubted, and a TPU compiles longer for more.
+        chunk = for_backend(cpu=chunk, accelerator=max(1, chunk // 8))
+    return filled(scores, accurate, chunk)
 
 
 def quick_sorted(scorer: Scorer, width: int, masks: Array, count: Array | None = None) -> Array:

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 
-from jaxaic._devices import is_sharded, on_each_platform, shard_by_shard
+from jaxaic._devices import is_sharded, mapped_over, on_each_platform, shard_by_shard
 from jaxaic._scoring._accurate import accurate_chunk, longest, score_chunk, score_residuals
 from jaxaic._scoring._chunks import in_chunks, score_stack
 from jaxaic._scoring._formula import Formula
@@ -51,10 +51,13 @@ def _batch(size: int, batched: list[Any], *arguments: Any) -> tuple[Array, bool]
         stack = masks.reshape(math.prod(masks.shape[:2]), problem.columns)
         return _values(criterion, problem, stack).reshape(masks.shape[:2])
 
+    def side_by_side(*arguments: Any) -> Array:
+        axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
+        with mapped_over(max(1, size)):
+            return jax.vmap(_plain, axes)(*arguments)
+
     # A map over masks alone is just a longer stack, which can be sorted and cut into chunks.
-    mapped: Any = as_one_stack
-    if any(jax.tree.leaves(batched[:2])):
-        mapped = jax.vmap(_plain, jax.tree.map(lambda flag: 0 if flag else None, tuple(batched)))
+    mapped = side_by_side if any(jax.tree.leaves(batched[:2])) else as_one_stack
     return shard_by_shard(mapped, tuple(batched), *arguments), True
 
 

@@ -1,5 +1,6 @@
 """The sizes and branches that an accelerator gets, run on the CPU and lowered for both kinds."""
 
+import math
 import re
 
 import jax
@@ -83,6 +84,19 @@ def test_a_stack_of_several_chunks(name, columns):
     with shaped_for("accelerator"):
         found = jax.jit(getattr(ja.criteria, name))(ja.regression(X, Y), masks[order])
     np.testing.assert_allclose(found, np.take(expected, order), rtol=1e-9)
+
+
+def test_mapped_problems_share_the_room_for_chunks():
+    def largest_array(copies):
+        problem = ja.regression(*cases.data("signal", 0))
+        stack = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (copies, *leaf.shape)), problem)
+        mapped = jax.jit(jax.vmap(ja.criteria.aicc, (0, None)))
+        text = mapped.trace(stack, cases.EVERY_MASK).lower(lowering_platforms=("tpu",)).as_text()
+        shapes = set(re.findall(r"tensor<([\dx]+)xf", text))
+        return max(math.prod(map(int, shape.split("x"))) for shape in shapes)
+
+    with shaped_for("accelerator"):
+        assert largest_array(4096) <= largest_array(256) <= 2**26
 
 
 @pytest.mark.skipif(

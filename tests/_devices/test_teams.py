@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from jaxaic._devices._compiling import _is_open
+from jaxaic._devices import Team
+from jaxaic._devices._compiling import _is_open, compiled
 from tests.search._core.test_stopping import take_short_rounds
 from tests.search.everywhere import answers
 from tests.tiers import thorough
@@ -77,3 +78,17 @@ def test_the_habits_of_jax_users_on_four_devices():
     ]
     settings = {name: value for name, value in os.environ.items() if "PYTEST" not in name}
     subprocess.run(command, env=settings | {"JAX_NUM_CPU_DEVICES": "4"}, check=True)
+
+
+def test_programs_of_many_shapes_are_not_all_kept():
+    """Each holds memory maps, and a process that runs out of those dies in the compiler."""
+    traced = []
+
+    def kernel(shared, share):
+        traced.append(len(share))
+        return share
+
+    most = compiled.cache_info().maxsize
+    for length in [*range(most + 1), most, 0]:
+        Team().run(kernel, (), None, [np.zeros(length)])
+    assert traced == [*range(most + 1), 0]
