@@ -7,7 +7,7 @@ from typing import ClassVar
 from jaxaic.problems import Problem, Regression
 from jaxaic.search._core import Job, Outcome, Search
 from jaxaic.search._exhaustive import Exhaustive, seconds_for_all
-from jaxaic.search._local import Neighbours, Relaxed, Stepwise, first_descent
+from jaxaic.search._local import Neighbours, Relaxed, Stepwise, climb, first_descent
 from jaxaic.search._proof import BranchAndBound, by_sorting, prove
 
 # Costs are estimated from shapes and counted in work, never timed, so the choice is reproducible.
@@ -64,6 +64,7 @@ class Auto(Search):
             first_descent(moves, leaping=True)
         if not restarts:
             return job.outcome(Stepwise.name, path=tuple(moves.path))
+        climb(moves)
         # In the same time, descending on soft masks finds no more, and it would need compiling.
         Relaxed(key=int(attempt is not None), steps=0)._improve(moves, _RESTART_SECONDS)
         outcome = job.outcome(Relaxed.name)

@@ -127,3 +127,12 @@ def test_the_ames_houses():
     assert (
         ja.select(ja.regression("log(SalePrice) ~ .", frame, missing="drop")).scores[0] <= -4235.124
     )
+
+
+def test_terms_that_pay_only_together_are_found_among_very_many():
+    rng = np.random.default_rng(3)
+    X = rng.normal(size=(60, 200))
+    problem = ja.regression(X, 0.8 * X[:, :4].sum(1) + rng.normal(size=60))
+    criterion = ja.criteria.calibrated(problem)
+    assert len(ja.select(problem, criterion, "stepwise").selected) < 4
+    assert ja.select(problem, criterion).selected == (0, 1, 2, 3)

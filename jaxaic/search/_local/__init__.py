@@ -1,7 +1,7 @@
 """Searches that move from a candidate to its neighbours."""
 
 from jaxaic.search._local._knock_one_out import KnockOneOut
-from jaxaic.search._local._leaps import first_descent, walk_every_size
+from jaxaic.search._local._leaps import climb, first_descent, walk_every_size
 from jaxaic.search._local._neighbours import Neighbours, toggled_scores
 from jaxaic.search._local._nested import Nested
 from jaxaic.search._local._one_way import Backward, Forward
@@ -19,6 +19,7 @@ __all__ = [
     "PureSearch",
     "Relaxed",
     "Stepwise",
+    "climb",
     "first_descent",
     "toggled_scores",
     "walk_every_size",

@@ -14,6 +14,7 @@ from jaxaic.search._local._neighbours import Neighbours
 from jaxaic.search._local._walks import descend, one_way
 
 _FEWEST_TOGETHER, _STEPS_BEFORE_LEAPS = 4, 32
+_STEPS_UPHILL = 4
 _LONGEST_PREFIX = 1024
 # Less evidence than this, which is about t², repays no criterion's penalty.
 _LEAST_EVIDENCE = 1.0
@@ -113,6 +114,16 @@ def first_descent(moves: Neighbours, leaping: bool = False) -> None:
         walk(prefix)
     else:
         moves.path = path
+
+
+def climb(moves: Neighbours) -> None:
+    """Add to the best model though the score rises, and descend from any better one beyond.
+
+    Among very many terms, no one may be worth its cost until others are in.
+    """
+    if len(masks := moves.job.board.masks) and not moves.job.clock.expired():
+        if ((beyond := one_way(moves, masks[0], True, _STEPS_UPHILL)) != masks[0]).any():
+            descend(moves, beyond)
 
 
 def walk_every_size(moves: Neighbours) -> None:
