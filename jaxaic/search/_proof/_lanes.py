@@ -30,7 +30,10 @@ _FIRST_STEPS, _MOST_STEPS = 16, 1024
 
 
 class Stack(NamedTuple):
-    """The first `top` nodes are open, unless their level is `+inf`. Node i has `fits[slots[i]]`."""
+    """The first `top` nodes are open, unless their level is `+inf`. Node i has `fits[slots[i]]`.
+
+    Each matrix is flattened, or a TPU would lay out all of them anew at every step.
+    """
 
     nodes: Nodes
     slots: Any
@@ -59,16 +62,16 @@ def _pushed(stack: Stack, start: Array, nodes: Nodes, slots: Array) -> Stack:
 
 def _stored(stack: Stack, slots: Array, fits: Fits) -> Stack:
     def store(all: Array, some: Array) -> Array:
-        return all.at[slots].set(some, mode="promise_in_bounds", unique_indices=True)
+        rows = some.reshape(len(some), -1)
+        return all.at[slots].set(rows, mode="promise_in_bounds", unique_indices=True)
 
     return stack._replace(fits=jax.tree.map(store, stack.fits, fits))
 
 
 @lightly_optimised
 def _empty(capacity: int, _: None, node: Batch) -> tuple[None, Stack]:
-    nodes, fits = jax.tree.map(
-        lambda field: jnp.zeros((capacity, *field.shape[1:]), field.dtype), node
-    )
+    nodes = jax.tree.map(lambda one: jnp.zeros((capacity, *one.shape[1:]), one.dtype), node.nodes)
+    fits = jax.tree.map(lambda one: jnp.zeros((capacity, one.size), one.dtype), node.fits)
     return None, Stack(nodes, jnp.arange(capacity, dtype=np.int32), fits, jnp.zeros((), np.int32))
 
 
@@ -90,9 +93,11 @@ def _step(
     live = (jnp.arange(batch) < stack.top - start) & (parents.level < np.inf)
     # A child that keeps the column inherits its parent's matrices. The other takes a spare slot.
     inherited, spare = jnp.split(lax.dynamic_slice_in_dim(stack.slots, start, 2 * batch), 2)
-    children, fits, hopeful, whole, final = split(
-        determinant, Batch(parents, stack.fits), rules, inherited
-    )
+    # A CPU reads the store in place, which saves a pass over the matrices.
+    store, slots = for_backend((stack.fits, inherited), (rows_of(stack.fits, inherited), None))
+    width = parents.free.shape[1]
+    store = Fits(*(p if p.shape[1] == width else p.reshape(-1, width, width) for p in store))
+    children, fits, hopeful, whole, final = split(determinant, Batch(parents, store), rules, slots)
     final, hopeful = final & live, hopeful & jnp.tile(live, 2)
     at = jnp.where(final, done.found + final.cumsum() - 1, len(done.finalists.level))
     unions = Finalists.of(rows_of(children, slice(batch)))
