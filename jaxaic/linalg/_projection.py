@@ -11,6 +11,9 @@ from jaxaic.linalg._inverse import invert
 from jaxaic.linalg._orthogonal import orthonormalise
 from jaxaic.linalg._subsets import listed
 
+# The residuals of many responses are not formed for their lengths, if that costs two digits at most.
+_MANY_ENTRIES, _MOST_CANCELLED = 2**13, 0.99
+
 
 class Projection(ABC):
     """The operator M = I - x G x', where G inverts the chosen columns' Gram matrix."""
@@ -93,6 +96,13 @@ class Hard(Projection):
     def factors(self, y: Array) -> tuple[Array, Array]:
         residual = y - self.basis.q @ self._along(y)
         return residual, residual
+
+    def squares(self, y: Array) -> Array:
+        if self.xp is np and y.size > _MANY_ENTRIES:
+            whole, along = (np.einsum("ij,ij->j", part, part) for part in (y, self._along(y)))
+            if (along < _MOST_CANCELLED * whole).all():
+                return whole - along
+        return super().squares(y)
 
     def coefficients(self, y: Array) -> Array:
         places = self.xp.arange(self.count)[:, None] == self.indices

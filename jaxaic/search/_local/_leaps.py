@@ -15,7 +15,7 @@ from jaxaic.search._local._walks import descend, one_way
 
 _FEWEST_TOGETHER, _STEPS_BEFORE_LEAPS = 4, 32
 _STEPS_UPHILL = 4
-_LONGEST_PREFIX = 1024
+_SHORTEST_PREFIX, _LONGEST_PREFIX = 128, 1024
 # Less evidence than this, which is about t², repays no criterion's penalty.
 _LEAST_EVIDENCE = 1.0
 
@@ -68,6 +68,9 @@ def best_prefix(moves: Neighbours) -> np.ndarray | None:
     evidence = np.bincount(term_of, problem.evidence) / widths
     order = np.flatnonzero(space.include | (space.free & (evidence > _LEAST_EVIDENCE)))
     order = order[np.lexsort((-evidence[order], ~space.include[order]))][: int(space.max_size)]
+    # Noise alone seldom gives the i-th of T terms more evidence than 2 log(T / i).
+    clear = np.sum(evidence[order] > 2 * np.log(len(widths) / np.arange(1, len(order) + 1)))
+    order = order[: space.include.sum() + _SHORTEST_PREFIX + 4 * clear]
     order = order[widths[order].cumsum() <= (_LONGEST_PREFIX if job.shares_grams else 64)]
     # Single moves already try the smallest models.
     lengths = np.arange(space.include.sum() + 2, len(order) + 1)
@@ -121,9 +124,10 @@ def climb(moves: Neighbours) -> None:
 
     Among very many terms, no one may be worth its cost until others are in.
     """
-    if len(masks := moves.job.board.masks) and not moves.job.clock.expired():
-        if ((beyond := one_way(moves, masks[0], True, _STEPS_UPHILL)) != masks[0]).any():
-            descend(moves, beyond)
+    if not len(masks := moves.job.board.masks) or moves.job.clock.expired():
+        return
+    if ((beyond := one_way(moves, masks[0], True, _STEPS_UPHILL)) != masks[0]).any():
+        descend(moves, beyond)
 
 
 def walk_every_size(moves: Neighbours) -> None:
