@@ -1,5 +1,6 @@
 """The manual's examples run, and its reference is current."""
 
+import ast
 import doctest
 import importlib
 import re
@@ -61,7 +62,12 @@ def test_the_examples_in_docstrings_hold(source):
     name = ".".join(source.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     module = importlib.import_module(name)
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
-    outcomes = [runner.run(test) for test in doctest.DocTestFinder().find(module, name)]
+    # Some functions give a public module as theirs, so the source is searched for docstrings.
+    nodes = ast.walk(ast.parse(source.read_text(encoding="utf-8")))
+    documented = ast.Module | ast.ClassDef | ast.FunctionDef
+    texts = [ast.get_docstring(node) or "" for node in nodes if isinstance(node, documented)]
+    parse = doctest.DocTestParser().get_doctest
+    outcomes = [runner.run(parse(text, vars(module), name, str(source), 0)) for text in texts]
     written = source.read_text(encoding="utf-8").count(">>> ")
     assert sum(outcome.attempted for outcome in outcomes) >= written, "an example was passed over"
     assert sum(outcome.failed for outcome in outcomes) == 0

@@ -174,14 +174,19 @@ def test_every_moved_name_leads_to_its_definition():
 @pytest.mark.thorough
 def test_no_private_path_leaks():
     fresh = everything()
-    # A bare function is stored by its path, whoever wrote it.
-    criteria = fresh["options"]["criteria"]
-    fresh["options"]["criteria"] = [c for c in criteria.values() if isinstance(c, ja.Criterion)]
-    assert our_names(fresh) == STABLE
+    assert our_names(fresh) <= STABLE | {f"jaxaic.criteria {name}" for name in ja.criteria.__all__}
     stream = io.BytesIO()
     joblib.dump(fresh, stream)
     assert b"jaxaic._" not in stream.getvalue()
     assert str(again(fresh)["arrays"]) == str(fresh["arrays"])
+
+
+def test_functions_that_make_criteria_are_stored_by_their_public_names():
+    public = {name: getattr(ja.criteria, name) for name in ja.criteria.__all__}
+    makers = {name: value for name, value in public.items() if inspect.isfunction(value)}
+    assert "calibrated" in makers
+    assert our_names(makers) == {f"jaxaic.criteria {name}" for name in makers}
+    assert again(makers) == makers
 
 
 def test_every_built_in_formula_has_a_stable_name():

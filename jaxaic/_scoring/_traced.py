@@ -53,9 +53,11 @@ def _batch(size: int, batched: list[Any], *arguments: Any) -> tuple[Array, bool]
 
     def side_by_side(*arguments: Any) -> Array:
         axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
-        with mapped_over(max(1, size)):
+        with mapped_over(size):
             return jax.vmap(_plain, axes)(*arguments)
 
+    if not size:
+        return jnp.zeros((0, arguments[2].shape[-2]), arguments[1].dtype), True
     # A map over masks alone is just a longer stack, which can be sorted and cut into chunks.
     mapped = side_by_side if any(jax.tree.leaves(batched[:2])) else as_one_stack
     return shard_by_shard(mapped, tuple(batched), *arguments), True

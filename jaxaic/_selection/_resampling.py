@@ -1,5 +1,6 @@
 """A user's data as groups of rows, from which a problem can be made again and again."""
 
+import inspect
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -52,9 +53,11 @@ def read_rows(build: Callable, data: Sequence[Any], options: dict) -> tuple[Prob
             "and then the data, as in stability(jaxaic.regression, X, Y). The function may also "
             "be mean_vector or two_sample."
         )
+    try:
+        inspect.signature(build).bind(*data, **options)
+    except TypeError as error:
+        raise TypeError(f"stability passes the rest to {build.__name__}: {error}.") from None
     samples = 1 if build is mean_vector else 2
-    if len(data) < samples:
-        raise TypeError(f"{build.__name__} needs {samples} data arguments, and has {len(data)}.")
     problem: Problem
     if build is regression:
         read = read_regression(*data, **options)

@@ -73,3 +73,7 @@ __all__ = [
     "ridge_sqrt_n",
     "spherical",
 ]
+
+# A pickle stores a function by its module, so it must not see a private one.
+for _factory in calibrated, ebic, fdr, gic:
+    _factory.__module__ = __name__

@@ -11,7 +11,7 @@ from jaxaic.linalg._inverse import invert
 from jaxaic.linalg._orthogonal import orthonormalise
 from jaxaic.linalg._subsets import listed
 
-# The residuals of many responses are not formed for their lengths, if that costs two digits at most.
+# Many residuals are not formed just for their lengths, if doing without costs two digits at most.
 _MANY_ENTRIES, _MOST_CANCELLED = 2**13, 0.99
 
 

@@ -30,14 +30,12 @@ def _restart_products(problem: Problem) -> float:
     )
 
 
-def _may_prove(job: Job) -> bool:
+def _leaves_residual(job: Job, columns: int) -> bool:
     """A bound is of use only if the full model leaves a residual."""
-    problem, count = job.problem, job.space.columns(~job.space.exclude).sum()
-    if isinstance(problem, Regression):
-        needed = problem.p if "log_det" in (job.needs or ()) else 1
-        if min(count + problem.intercept, problem.rank) + needed > problem.n:
-            return False
-    return count <= _MOST_PROOF_COLUMNS
+    if not isinstance(problem := job.problem, Regression):
+        return True
+    needed = problem.p if "log_det" in (job.needs or ()) else 1
+    return min(columns + problem.intercept, problem.rank) + needed <= problem.n
 
 
 @dataclass(frozen=True)
@@ -52,10 +50,13 @@ class Auto(Search):
             return outcome
         if seconds_for_all(job) <= _EXHAUSTIVE_SECONDS:
             return Exhaustive()._run(job)
-        bound = job.bound if _may_prove(job) else None
+        columns = job.space.columns(~job.space.exclude).sum()
+        bound = job.bound if _leaves_residual(job, columns) else None
         if job.each_size:
-            return (BranchAndBound() if job.bound else Exhaustive())._run(job)
-        attempt = None if bound is None else prove(job, bound, _PROOF_SECONDS)
+            return (BranchAndBound() if bound else Exhaustive())._run(job)
+        attempt = None
+        if bound and columns <= _MOST_PROOF_COLUMNS:
+            attempt = prove(job, bound, _PROOF_SECONDS)
         restarts = _restart_products(job.problem) <= _MOST_RESTART_PRODUCTS
         if attempt is not None and (attempt.stopped != "budget" or not restarts):
             return attempt

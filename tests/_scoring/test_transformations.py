@@ -8,6 +8,7 @@ import pytest
 from jax.sharding import Mesh, PartitionSpec
 from jax.test_util import check_grads
 
+import jaxaic as ja
 from tests.criteria.cases import MANY_PREDICTORS, TABLE, WIDE_BASIS
 from tests.tiers import sampled, thorough
 
@@ -149,3 +150,10 @@ def test_scores_and_gradients_lower_for_accelerators(case):
     weights = np.ones((len(case.rows), len(case.masks)))
     for masks in (case.masks, between_corners(case)):
         assert_portable(case.differentiated, case.data(0), masks, weights)
+
+
+def test_a_map_over_no_data_sets():
+    def scores(X, Y):
+        return ja.criteria.aicc(ja.regression(X, Y), np.eye(3, dtype=bool))
+
+    assert jax.eval_shape(jax.vmap(scores), np.ones((0, 9, 3)), np.ones((0, 9, 2))).shape == (0, 3)

@@ -113,6 +113,15 @@ def test_each_size_needs_a_search_that_proves():
         ja.select(problem, search="forward", each_size=True)
 
 
+def test_each_size_enumerates_where_a_bound_cannot_prune(monkeypatch):
+    monkeypatch.setattr(_auto, "_EXHAUSTIVE_SECONDS", 0)
+    rng = np.random.default_rng(0)
+    for rows, search in (12, "exhaustive"), (40, "branch_and_bound"):
+        problem = ja.regression(rng.normal(size=(rows, 14)), rng.normal(size=rows))
+        result = ja.select(problem, "bic", each_size=True, max_size=3)
+        assert (result.search, result.best_by_size_proven) == (search, True)
+
+
 @thorough
 def test_the_defaults_prove_the_isoprenoid_optimum():
     result = ja.select(ja.regression(*data.isoprenoid()))

@@ -100,7 +100,7 @@ def test_resamples_too_small_for_the_criterion():
     [
         ((ja.regression(X, Y),), {}, TypeError, r"stability\(jaxaic.regression, X, Y\)"),
         ((X, Y), {}, TypeError, r"stability\(jaxaic.regression, X, Y\)"),
-        ((ja.two_sample, X), {}, TypeError, "needs 2 data"),
+        ((ja.two_sample, X), {}, TypeError, "missing a required argument"),
         ((ja.mean_vector, X), {"fraction": 1}, ValueError, "all 30 rows"),
         ((ja.mean_vector, X), {"fraction": 63}, ValueError, "fraction must"),
         ((ja.mean_vector, X), {"resamples": 0}, ValueError, "resamples must"),
@@ -109,3 +109,8 @@ def test_resamples_too_small_for_the_criterion():
 def test_bad_arguments(arguments, options, error, message):
     with pytest.raises(error, match=message):
         ja.stability(*arguments, **options)
+
+
+def test_an_unknown_option_is_blamed_on_the_function_that_gets_it():
+    with pytest.raises(TypeError, match=r"passes the rest to regression.*'repeats'"):
+        ja.stability(ja.regression, np.eye(4), np.ones(4), repeats=5)

@@ -22,6 +22,8 @@ from jaxaic._inputs._formulas._spelling import (
     tree_of,
 )
 
+_ARITHMETIC = "Arithmetic on a predictor goes in I(), as in I(1 / x)."
+
 
 class Parsed(NamedTuple):
     """Terms are formulaic's, and columns go by their names as text."""
@@ -105,7 +107,7 @@ def _expand(
         )
     except formulaic.errors.FormulaicError as error:
         # The rest of its message would show the stand-ins.
-        reason = str(error).partition("\n")[0]
+        reason = re.sub(r"\(tip: .*", _ARITHMETIC, str(error).partition("\n")[0])
         for factor, word in reversed(stand_ins.items()):
             reason = reason.replace(f"`{word}`", f"`{factor.expr}`")
         raise SyntaxError(reason) from None
@@ -198,6 +200,8 @@ def _misplaced_signs(tokens: Sequence[Any]) -> Iterator[str]:
         if _kind(one) in ("name", "python") and after.token in ("**", "^"):
             code = identifier(one.token) if _kind(one) == "name" else one.token
             yield f"A power crosses terms, and so leaves {code} as it is. Write I({code}**2)."
+        if (_kind(one), one.token, after.token) == ("value", "1", "/"):
+            yield f"/ nests terms, and so takes no reciprocal. {_ARITHMETIC}"
         if one.token == "-" and _kind(after) == "value" and after.token not in ("0", "1"):
             name = after.token.strip("'\"")
             yield f"Taking out {after.token} changes nothing. If it is a column, write - `{name}`."

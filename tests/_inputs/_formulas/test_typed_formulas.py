@@ -214,6 +214,7 @@ def test_a_new_level_from_an_expression_is_refused():
         ("y ~ x - z", r"I\(a - b\)"),
         ("y ~ . - c(x, z)", "- a - b"),
         ("y ~ . - 'z'", "write - `z`"),
+        ("y ~ z + 1/x", r"I\(1 / x\)"),
         ("y ~ x + x^2", r"Write I\(x\*\*2\)"),
     ],
 )
@@ -227,6 +228,7 @@ def test_what_has_no_effect_gets_a_warning(formula, message):
     [
         ("y / x + z ~ g", r"I\(y / x \+ z\)"),
         ("y + 1 ~ g", r"I\(y \+ 1\)"),
+        ("y ~ 2 * x", r"goes in I\(\)"),
         ("y ~ s(x)", r"ns\(x, df=4\)"),
         ("y ~ lgo(x)", "function: 'lgo' is unknown. Did you mean 'log'"),
         ("y ~ x + (1 | g)", "no random effects"),
