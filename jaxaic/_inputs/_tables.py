@@ -135,14 +135,12 @@ def _is_number(dtype: Any) -> bool:
     return dtype.is_numeric() or dtype == nw.Boolean
 
 
-def _read_series(series: Any, where: str) -> tuple[np.ndarray, Factor | None]:
-    if _is_number(series.dtype):
-        return series.cast(nw.Float64).to_numpy(), None
-    present = ~series.is_null().to_numpy()
-    items = series.drop_nulls().to_list()
-    values = np.full(len(series), np.nan)
-    declared = series.dtype in (nw.Categorical, nw.Enum)
-    if not declared:
+def _read_items(
+    items: list[Any], present: np.ndarray, declared: Sequence[Hashable] | None, where: str
+) -> tuple[np.ndarray, Factor | None]:
+    """A column from the Python objects in its `present` rows, and any levels that it declares."""
+    values = np.full(len(present), np.nan)
+    if declared is None:
         examples = {type(item): item for item in reversed(items)}.values()
         for item in examples:
             if isinstance(item, _TIME) or not isinstance(item, _NUMBER | str):
@@ -151,19 +149,31 @@ def _read_series(series: Any, where: str) -> tuple[np.ndarray, Factor | None]:
             values[present] = items
             return values, None
         items = list(map(str, items))
-    if declared and str(getattr(series.to_native(), "dtype", "")) == "category":
-        levels = tuple(series.to_native().cat.categories.tolist())
-    elif isinstance(series.dtype, nw.Enum):
-        levels = tuple(series.dtype.categories)
-    elif declared and not series.implementation.is_polars():  # an Arrow dictionary
-        arrow = series.to_arrow()
-        listed = (chunk.dictionary.drop_null() for chunk in getattr(arrow, "chunks", [arrow]))
-        levels = tuple(dict.fromkeys(level for part in listed for level in part.to_pylist()))
-    else:
-        levels = tuple(sorted(set(items)))
+    levels = tuple(sorted(set(items)) if declared is None else declared)
     code = {level: at for at, level in enumerate(levels)}
     values[present] = [code[item] for item in items]
-    return values, Factor(levels, declared)
+    return values, Factor(levels, declared is not None)
+
+
+def _declared_levels(series: Any) -> list[Hashable] | None:
+    if series.dtype not in (nw.Categorical, nw.Enum):
+        return None
+    if str(getattr(series.to_native(), "dtype", "")) == "category":
+        return series.to_native().cat.categories.tolist()
+    if isinstance(series.dtype, nw.Enum):
+        return list(series.dtype.categories)
+    if series.implementation.is_polars():
+        return sorted(set(series.drop_nulls().to_list()))
+    arrow = series.to_arrow()
+    listed = (chunk.dictionary.drop_null() for chunk in getattr(arrow, "chunks", [arrow]))
+    return list(dict.fromkeys(level for part in listed for level in part.to_pylist()))
+
+
+def _read_series(series: Any, where: str) -> tuple[np.ndarray, Factor | None]:
+    if _is_number(series.dtype):
+        return series.cast(nw.Float64).to_numpy(), None
+    items, present = series.drop_nulls().to_list(), ~series.is_null().to_numpy()
+    return _read_items(items, present, _declared_levels(series), where)
 
 
 def names_of(data: Any) -> tuple[Hashable, ...] | None:
@@ -225,24 +235,38 @@ def _read_frame(frame: nw.DataFrame, what: str, labels: Sequence[Hashable]) -> t
 
 
 def _read_pandas(data: Any, what: str, names: Sequence[Hashable]) -> tuple[Any, dict]:
-    """Plain numbers are read together, since a look at each of many columns is slow."""
-    plain = np.array([isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in data.dtypes])
+    """Plain numbers are read together, since a look at each of many columns is slow.
+
+    Only rarer dtypes go through narwhals, whose first use takes as long as a small search.
+    """
+    kinds = data.dtypes.tolist()
+    plain = np.array([isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in kinds])
     if plain.all():
         return data.to_numpy(), {}
-    others = np.flatnonzero(~plain).tolist()
-    # Pandas allows any names, and narwhals is sure only of distinct strings.
-    frame = nw.from_native(data.iloc[:, others].set_axis(list(map(str, others)), axis=1))
-    rest, factors = _read_frame(frame, what, [names[at] for at in others])
-    if not plain.any():
-        return rest, factors
-    numbers = data.iloc[:, plain].to_numpy()
-    coded = all(
-        at in factors or kind == nw.Boolean for at, kind in enumerate(frame.schema.dtypes())
-    )
-    single = numbers.dtype == np.float32 and (coded or rest.dtype == np.float32)
-    values = np.empty(data.shape, np.float32 if single else float, order="F")
-    values[:, plain], values[:, others] = numbers, rest
-    return values, {others[at]: factor for at, factor in factors.items()}
+    values, factors, rare = np.empty(data.shape, order="F"), {}, []
+    values[:, plain] = numbers = data.iloc[:, plain].to_numpy()
+    precisions = {numbers.dtype} if plain.any() else set()
+    for at in np.flatnonzero(~plain).tolist():
+        if kinds[at].name not in ("object", "str", "string", "category", "bool"):
+            rare.append(at)
+            continue
+        column, where = data.iloc[:, at], _column(names[at], what)
+        levels = kinds[at].categories.tolist() if kinds[at].name == "category" else None
+        present = column.notna().to_numpy()
+        values[:, at], factor = _read_items(column[present].tolist(), present, levels, where)
+        if factor is not None:
+            factors[at] = factor
+        elif kinds[at].name != "bool":
+            precisions.add(values.dtype)
+    if rare:
+        # Pandas allows any names, and narwhals is sure only of distinct strings.
+        frame = nw.from_native(data.iloc[:, rare].set_axis(list(map(str, rare)), axis=1))
+        rest, coded = _read_frame(frame, what, [names[at] for at in rare])
+        values[:, rare], factors = rest, factors | {rare[at]: one for at, one in coded.items()}
+        if len(coded) + frame.schema.dtypes().count(nw.Boolean) < len(rare):
+            precisions.add(rest.dtype)
+    single = precisions == {np.dtype(np.float32)}
+    return values.astype(np.float32) if single else values, dict(sorted(factors.items()))
 
 
 def read_table(data: Any, what: str, wanted: Sequence[Hashable] | None = None) -> Table:
