@@ -13,7 +13,7 @@ T = TypeVar("T")
 shaped_for = jax.make_user_context(None)
 # `with mapped_over(count):` says that `vmap` will make that many copies of all that is traced.
 mapped_over = jax.make_user_context(1)
-# A TPU compiles ten times as long for arrays whose last axis ends within a tile.
+# A TPU compiles several times as long for arrays whose last axis ends within a tile.
 TILE = 1024
 
 

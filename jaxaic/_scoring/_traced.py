@@ -53,10 +53,10 @@ def _batch(size: int, batched: list[Any], *arguments: Any) -> tuple[Array, bool]
 
     def side_by_side(*arguments: Any) -> Array:
         axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
-        with mapped_over(size):
+        with mapped_over(1 if jax.export.is_symbolic_dim(size) else size):
             return jax.vmap(_plain, axes)(*arguments)
 
-    if not size:
+    if size == 0:
         return jnp.zeros((0, arguments[2].shape[-2]), arguments[1].dtype), True
     # A map over masks alone is just a longer stack, which can be sorted and cut into chunks.
     mapped = side_by_side if any(jax.tree.leaves(batched[:2])) else as_one_stack

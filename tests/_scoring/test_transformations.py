@@ -10,6 +10,7 @@ from jax.test_util import check_grads
 
 import jaxaic as ja
 from tests.criteria.cases import MANY_PREDICTORS, TABLE, WIDE_BASIS
+from tests.reference import regression_score
 from tests.tiers import sampled, thorough
 
 every_criterion = pytest.mark.parametrize("case", sampled(TABLE, "one-wide"), ids=repr)
@@ -157,3 +158,14 @@ def test_a_map_over_no_data_sets():
         return ja.criteria.aicc(ja.regression(X, Y), np.eye(3, dtype=bool))
 
     assert jax.eval_shape(jax.vmap(scores), np.ones((0, 9, 3)), np.ones((0, 9, 2))).shape == (0, 3)
+
+
+@thorough
+@pytest.mark.portable
+def test_an_export_takes_any_number_of_data_sets():
+    rng, masks = np.random.default_rng(0), np.eye(3, dtype=bool)
+    X, Ys = rng.normal(size=(9, 3)), rng.normal(size=(2, 9, 2))
+    mapped = jax.jit(jax.vmap(lambda Y: ja.criteria.aicc(ja.regression(X, Y), masks)))
+    shape = jax.ShapeDtypeStruct(jax.export.symbolic_shape("sets, 9, 2"), float)
+    expected = [[regression_score("aicc", X, Y, mask) for mask in masks] for Y in Ys]
+    np.testing.assert_allclose(jax.export.export(mapped)(shape).call(Ys), expected)
