@@ -4,6 +4,7 @@ import functools
 import itertools
 
 import numpy as np
+import scipy.linalg
 
 import jaxaic as ja
 from tests import reference
@@ -95,7 +96,9 @@ class Case:
                 * np.cos(seed + np.arange(columns.size) ** 2.0).reshape(columns.shape)
                 / 2
             )
-            return np.linalg.qr(moved[order].astype(dtype))[0][np.argsort(order)].astype(float)
+            # NumPy's QR would work in float64 whatever it is given.
+            q, _ = scipy.linalg.qr(moved[order].astype(dtype), mode="economic")
+            return q[np.argsort(order)].astype(float)
 
         found = [
             self.refit(mask, functools.partial(orthonormal, seed=seed), dtype) for seed in range(4)

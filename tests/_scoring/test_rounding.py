@@ -8,6 +8,7 @@ import pytest
 
 import jaxaic as ja
 from tests._scoring.hard_designs import EVERY_MASK, KINDS, Case
+from tests.reference import regression_score
 from tests.tiers import sampled, thorough
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -152,3 +153,17 @@ def test_a_problem_that_was_rounded_to_float32_is_searched_as_it_stands(means):
     result = ja.select(rounded, "aic", "exhaustive", top=len(EVERY_MASK))
     weights = np.exp(-result.deltas / 2)
     np.testing.assert_allclose(result.importance, weights @ result.masks / weights.sum(), atol=1e-8)
+
+
+@thorough
+def test_strong_signals_in_float32_under_a_criterion_that_squares_the_scatter():
+    masks, scores = EVERY_MASK[:8, -3:], jax.jit(ja.criteria.ridge_candidate)
+    for seed in range(400):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(9, 3)) + rng.uniform(0, 3) * rng.normal(size=(9, 1))
+        signal = 10 ** rng.uniform(-1, 1.7) * X[:, :2] @ rng.normal(size=(2, 12))
+        Y = signal + rng.normal(size=(9, 12))
+        with jax.enable_x64(False):
+            found = scores(ja.regression(X, Y), masks)
+        expected = [regression_score("ridge_candidate", X, Y, mask) for mask in masks]
+        np.testing.assert_allclose(found, expected, rtol=0, atol=0.1)

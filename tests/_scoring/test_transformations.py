@@ -87,7 +87,7 @@ def test_vmap_over_masks_and_data_inside_shard_map_in_float32(case):
         assert_portable(sharded, stacked, case.masks, platforms=["cuda"])
     assert found.dtype == np.float32
     for scores, data in zip(np.asarray(found), sets, strict=True):
-        case.check(scores, case.expected(data), rtol=1e-4, atol=1e-2)
+        case.check(scores, case.expected(data), rtol=0, atol=0.1)  # as docs/jax.md promises
 
 
 @pytest.mark.parametrize("case", sampled([*TABLE, WIDE_BASIS]), ids=repr)

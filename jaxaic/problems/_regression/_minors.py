@@ -164,11 +164,12 @@ class RegressionMinors:
             log_a, explained, *curve = subsets.series(a, raised(b, shake), 1 + squared)
             found["trace"] = rest_of(total, explained, shake)
         if squared:
-            # Both sides come from eliminations, so the shake moves them apart.
+            # Both sides come from eliminations, so the shake moves them apart. The curve is a
+            # difference itself, and has more rounding than a move of the matrices accounts for.
             total, b_squared = further["square_trace"]
             lost = 2 * subsets.trace(plain.a.lifted(shake), b_squared)
             found["square_trace"] = rest_of(
-                total - 2 * curve[0], lost, None if shake is None else -shake
+                total - 2 * curve[0], lost, None if shake is None else -4 * shake
             )
         if "leverage" in further:
             found["leverage"] = further["leverage"][0] + subsets.trace(
