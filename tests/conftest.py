@@ -6,7 +6,8 @@ import jax
 import pytest
 import threadpoolctl
 
-from jaxaic._devices import shaped_for
+from jaxaic._devices import _compiling, _host, shaped_for
+from jaxaic.search._proof import _plan
 
 # Compilation is nearly all of the tests' time, so they ask for unoptimised machine code. The
 # benchmarks check their answers with the optimised code.
@@ -30,6 +31,22 @@ def room_for_programs():
     if maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
         jax.clear_caches()
         gc.collect()
+
+
+@pytest.fixture(autouse=True)
+def a_new_process(monkeypatch):
+    """The work of earlier tests must not move this one's from the host to the devices."""
+    monkeypatch.setattr(_host, "_forgone", type(_host._forgone)())
+    monkeypatch.setattr(_plan, "_widths", {})
+
+
+@pytest.fixture
+def optimised(monkeypatch):
+    """The machine code that users get, for kernels that run for longer than they compile."""
+    options = _compiling._options
+    usual = {"xla_backend_optimization_level": 3, "xla_llvm_disable_expensive_passes": False}
+    monkeypatch.setattr(_compiling, "_options", lambda *given: usual | options(*given))
+    _compiling.compiled.cache_clear()
 
 
 @pytest.fixture(autouse=True)

@@ -6,18 +6,12 @@ import pandas as pd
 import pytest
 
 import jaxaic as ja
-from jaxaic._devices import Team, _host
+from jaxaic._devices import Team
 from jaxaic.search._proof import _plan
 from tests.search import cases
 from tests.search._core.test_stopping import assert_same, long_problem
 from tests.search.test_terms import problem_with_terms
 from tests.tiers import thorough
-
-
-@pytest.fixture(autouse=True)
-def a_new_process(monkeypatch):
-    monkeypatch.setattr(_host, "_forgone", type(_host._forgone)())
-    monkeypatch.setattr(_plan, "_widths", {})
 
 
 def test_a_default_selection_starts_no_back_end(compilations, monkeypatch):

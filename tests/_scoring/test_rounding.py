@@ -26,6 +26,8 @@ CRITERIA = [
     (True, "ridge_naive", 14),
     (True, "ridge_large_p", 45),
 ]
+# Between them they take both determinants and traces, from shared matrices and from their own.
+SEARCHED_IN_FLOAT32 = "aic", "ridge_cp", "ridge_identity", "ridge_large_p"
 ROUTES = {"host": np.float64, "compiled": np.float64, "single": np.float32}
 
 
@@ -140,9 +142,9 @@ def test_hard_designs_against_extended_precision(means, name, responses):
                 0.99 if dtype == np.float64 else 0.5 * (at % 2) - 0.01
             )
         # The milder designs are the ones that float32 can get wrong without noticing.
-        check_searches(
-            case, criterion, "single" if at % 2 else "compiled" if name == "aic" else "host"
-        )
+        single = at % 2 and name in SEARCHED_IN_FLOAT32
+        double = "compiled" if (means, name) == (False, "aic") else "host"
+        check_searches(case, criterion, "single" if single else double)
 
 
 @pytest.mark.parametrize("means", [False, True])

@@ -123,7 +123,7 @@ def test_each_size_enumerates_where_a_bound_cannot_prune(monkeypatch):
 
 
 @thorough
-def test_the_defaults_prove_the_isoprenoid_optimum():
+def test_the_defaults_prove_the_isoprenoid_optimum(optimised):
     result = ja.select(ja.regression(*data.isoprenoid()))
     assert (result.criterion, result.proven) == ("ridge_cp", True)
     assert result.scores[0] == pytest.approx(116411.963, abs=1e-3)

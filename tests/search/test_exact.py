@@ -44,8 +44,11 @@ def criterion_named(name):
     sampled(TABLE, ("regression", "aicc", True)),
 )
 def test_exact_searches_equal_brute_force(select, kind, name, bounded):
-    criterion = criterion_named(name)
-    for scenario in cases.SCENARIOS:
+    criterion, scenarios = criterion_named(name), cases.SCENARIOS
+    if select.keywords["devices"] and name != "aicc":
+        # Each scenario compiles programs of its own, so the criteria take them in turn.
+        scenarios = [scenarios[TABLE.index((kind, name, bounded)) % len(scenarios)]]
+    for scenario in scenarios:
         problem = getattr(cases, kind)(scenario)
         masks, scores = brute_force(problem, criterion)
         result = select(problem, criterion, "exhaustive")

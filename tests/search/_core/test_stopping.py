@@ -1,5 +1,6 @@
 """Time limits, Ctrl-C, progress and checkpoints."""
 
+import functools
 import os
 import signal
 import subprocess
@@ -122,8 +123,9 @@ def test_a_killed_search_goes_on_to_the_same_result(search, tmp_path):
 @pytest.mark.parametrize("search", sampled(EXACT, "exhaustive"))
 def test_one_round_at_a_time_finishes(select, search, tmp_path):
     problem, options = long_problem(search), {"time_limit": 0, "checkpoint": tmp_path / "state"}
-    results = (select(problem, "aic", search, **options) for _ in range(500))
-    assert_same(next(r for r in results if r.proven), select(problem, "aic", search))
+    run = functools.partial(select, problem, "aic", search, exclude=range(24, problem.columns))
+    assert not run(**options).proven
+    assert_same(next(r for r in (run(**options) for _ in range(500)) if r.proven), run())
     assert os.listdir(tmp_path) == ["state"]
 
 
