@@ -16,7 +16,7 @@ from jax.custom_batching import custom_vmap
 from jaxaic.linalg._arrays import Array, barrier, on_host
 from jaxaic.linalg._tracing import one_by_one, precise
 
-_LARGEST_SWEPT = 32
+_LARGEST_SWEPT, _LARGEST_UNBLOCKED = 32, 64
 
 
 def _moved_up(array: Array, places: int, axes: int = 1) -> Array:
@@ -127,6 +127,11 @@ class Inverted:
         return invert(self._matrix)[1]
 
 
+def _by_blocks(matrix: Array) -> tuple[Array, Array]:
+    factor, identity = jnp.linalg.cholesky(matrix), jnp.eye(len(matrix), dtype=matrix.dtype)
+    return factor, jax.scipy.linalg.solve_triangular(factor, identity, lower=True)
+
+
 def cholesky(matrix: Array) -> tuple[Array, Array]:
     """The lower Cholesky factor and its inverse, NaN unless the matrix is positive definite."""
     if on_host(matrix):
@@ -135,7 +140,8 @@ def cholesky(matrix: Array) -> tuple[Array, Array]:
             return factor, np.linalg.inv(factor.T).T
         except np.linalg.LinAlgError:
             return np.nan * matrix, np.nan * matrix
-    width = len(matrix)
+    if (width := len(matrix)) > _LARGEST_UNBLOCKED:
+        return one_by_one(_by_blocks)(matrix)
 
     def step(both: Array, slot: Array) -> tuple[Array, Array]:
         row = both[slot] * lax.rsqrt(both[slot, slot])

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxaic.linalg._inverse import invert, sweep
+from jaxaic.linalg._inverse import cholesky, invert, sweep
 from jaxaic.linalg._orthogonal import triangle_of
 from jaxaic.linalg._subsets import Masked
 from jaxaic.linalg._tracing import precise
@@ -18,6 +18,16 @@ def test_inverses_under_nested_vmap(width, definite):
     log_dets, inverses = jax.jit(nested)(matrices)
     np.testing.assert_allclose(log_dets, np.linalg.slogdet(matrices)[1], rtol=1e-10)
     np.testing.assert_allclose(inverses, np.linalg.inv(matrices), atol=1e-10)
+
+
+@pytest.mark.parametrize("width", [5, 70])
+def test_cholesky_factors_and_an_indefinite_matrix_under_vmap(width):
+    root = np.random.default_rng(0).normal(size=(width, width))
+    matrices = root @ root.T + np.multiply.outer([1, -width], np.eye(width))
+    factors, inverses = jax.jit(jax.vmap(precise(cholesky)))(matrices)
+    np.testing.assert_allclose(factors[0], np.linalg.cholesky(matrices[0]), atol=1e-10)
+    np.testing.assert_allclose(inverses[0] @ factors[0], np.eye(width), atol=1e-10)
+    assert np.isnan(factors[1, -1, -1])
 
 
 @pytest.mark.parametrize("width", [1, 2, 7])

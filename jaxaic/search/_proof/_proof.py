@@ -128,9 +128,6 @@ class Proof:
                 4 * batch,
             )
 
-    def _rank(self, mask: np.ndarray) -> int:
-        return int(self._spanning(mask).sum())
-
     def fit(self, node: Unfitted) -> Fitted:
         """Give a node its matrices, or prune or split it."""
         fixed, free, level, fresh = node
@@ -237,9 +234,11 @@ class Proof:
 
     def gap(self) -> float:
         """How far below the best score an open candidate could lie."""
+        nodes = self.frontier.unfitted
+        fixed = np.array([node.fixed for node in nodes], bool).reshape(-1, self.width)
         spans = [
-            slice(self._rank(n.fixed), self._rank(n.fixed) + n.free.sum() + n.fresh)
-            for n in self.frontier.unfitted
+            slice(rank, rank + node.free.sum() + node.fresh)
+            for rank, node in zip(self._spanning(fixed).sum(1), nodes, strict=True)
         ]
         with np.errstate(all="ignore"):
             levels = self.frontier.least_levels(spans, len(self.bound.sizes))

@@ -123,7 +123,7 @@ def test_a_killed_search_goes_on_to_the_same_result(search, tmp_path):
 @pytest.mark.parametrize("search", sampled(EXACT, "exhaustive"))
 def test_one_round_at_a_time_finishes(select, search, tmp_path):
     problem, options = long_problem(search), {"time_limit": 0, "checkpoint": tmp_path / "state"}
-    run = functools.partial(select, problem, "aic", search, exclude=range(24, problem.columns))
+    run = functools.partial(select, problem, "aic", search, exclude=range(21, problem.columns))
     assert not run(**options).proven
     assert_same(next(r for r in (run(**options) for _ in range(500)) if r.proven), run())
     assert os.listdir(tmp_path) == ["state"]

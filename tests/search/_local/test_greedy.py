@@ -165,7 +165,7 @@ def test_a_problem_that_float32_code_closes_over_is_still_searched_in_float64(se
 
 
 @pytest.mark.parametrize("search", ["auto", "stepwise"])
-def test_many_shifted_components_are_found_though_no_single_move_helps(select, search, optimised):
+def test_many_shifted_components_are_found_though_no_single_move_helps(select, search):
     first, second = np.random.default_rng(0).normal(size=(2, 100, 2000))
     first[:, :80] += 2
     problem = ja.two_sample(first, second)
