@@ -8,6 +8,7 @@ from jaxaic.search._local._one_way import Backward, Forward
 from jaxaic.search._local._pure import Found, PureSearch
 from jaxaic.search._local._relaxed import Relaxed
 from jaxaic.search._local._stepwise import Stepwise
+from jaxaic.search._local._walks import descend
 
 __all__ = [
     "Backward",
@@ -20,6 +21,7 @@ __all__ = [
     "Relaxed",
     "Stepwise",
     "climb",
+    "descend",
     "first_descent",
     "toggled_scores",
     "walk_every_size",

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxaic.search._proof._costs import FIT_SECONDS, Costs
-from jaxaic.search._proof._nodes import joined, resized, rows_of
-from jaxaic.search._proof._pools import expand, width_for
+from jaxaic.search._proof._nodes import joined
+from jaxaic.search._proof._outlook import bulk
 from jaxaic.search._proof._proof import Proof
 
 _UNFITTED_SAMPLE = 8
@@ -55,18 +55,13 @@ def forecast(proof: Proof, sample: int) -> Forecast:
         weights = np.array([weight for _, weight in children])
         kept, weights = _thinned(rng, weights, np.ones(len(weights)), _UNFITTED_SAMPLE)
         level = [children[at][0] for at in kept]
-    nodes, narrowing = np.zeros(proof.width + 1), proof.frontier.pools.narrowing
+    nodes = np.zeros(proof.width + 1)
     if not roots:
         return Forecast(fits, nodes)
     batch, weights = joined(*(root for root, _ in roots)), np.array([weight for _, weight in roots])
     while len(weights):
-        # A node with more free columns has far more beneath it.
-        free = batch.nodes.free.sum(1)
-        kept, weights = _thinned(rng, weights, 1.2 ** (free - free.max()), sample)
-        widths = width_for(free[kept]) if narrowing else np.full(len(kept), proof.width)
-        nodes += np.bincount(widths, weights, len(nodes))
-        batch = resized(rows_of(batch, kept), widths.max())
-        kinds = expand(proof.bound.form.determinant, batch, proof.rules)[0]
-        batch = joined(*(rows_of(*kind) for kind in kinds))
-        weights = np.concatenate([weights[rows] for _, rows in kinds])
+        kept, weights = _thinned(rng, weights, bulk(batch.nodes, proof.rules.limits), sample)
+        nodes += np.bincount(proof.frontier.pools.widths(batch, kept), weights, len(nodes))
+        batch, parents, _ = proof.children(batch, kept)
+        weights = weights[parents]
     return Forecast(fits, nodes)

@@ -21,6 +21,7 @@ from jaxaic.search._proof._nodes import (
     rows_of,
     split,
 )
+from jaxaic.search._proof._outlook import bulk
 from jaxaic.search._proof._pools import Finalists, Pile
 
 _DELIVERY, _STOCK = 256, 2048
@@ -241,12 +242,16 @@ class Lanes:
             rows_of(*lane) for lane in self._open()
         ]
 
-    def steal(self) -> list[Nodes]:
-        """If a lane has nothing to do, every other one of the others' oldest nodes."""
+    def steal(self, rules: Rules) -> list[Nodes]:
+        """If a lane has nothing to do, every other one of the others' bulkiest nodes."""
         if self.tops.all() or self.waiting.count or self.tops.max() < 2:
             return []
         taken = []
         for stolen, (nodes, places) in zip(self._stolen, self._open(), strict=True):
+            if len(places) > 1:
+                places = places[
+                    np.argsort(-bulk(rows_of(nodes, places), rules.limits), stable=True)
+                ]
             places = places[1 : 2 * _MOST_STOLEN : 2]
             stolen[: len(places)] = places
             taken.append(rows_of(nodes, places))

@@ -4,7 +4,8 @@ from collections.abc import Callable, Hashable
 
 from jaxaic._devices import for_backend, worth_compiling
 from jaxaic.search._core import Job
-from jaxaic.search._local import Neighbours, Relaxed
+from jaxaic.search._local import Neighbours, Relaxed, descend
+from jaxaic.search._proof._beam import beam
 from jaxaic.search._proof._costs import COMPILING_SECONDS
 from jaxaic.search._proof._forecast import Forecast, forecast
 from jaxaic.search._proof._pools import WIDTH_STEP
@@ -13,13 +14,14 @@ from jaxaic.search._proof._proof import Proof
 # The work that comes before a program that exists is used, before a plan, and before a bar.
 _SHORTEST_SECONDS, _UNPLANNED_SECONDS, _UNWATCHED_SECONDS = 0.03, 0.3, 1.5
 _SAMPLE, _EARLY_DOUBT = 96, 5
-# Restarts get a moment, and then a share of a long proof's cost, up to a limit.
-_FIRST_RESTARTS_SECONDS, _RESTARTS_SHARE, _RESTARTS_SECONDS = 0.06, 0.02, 0.5
+_CROWDED = 3000  # So many open nodes are an early sign that the best models are still to be found.
+# Seeking better models gets a moment, and then a share of a long proof's cost, up to a limit.
+_FIRST_SEEKING_SECONDS, _SEEKING_SHARE, _SEEKING_SECONDS = 0.1, 0.02, 0.5
 # For each kind of proof that has repaid compiling, the width of its program.
 _widths: dict[Hashable, int] = {}
 
 
-def seed(job: Job, search: Callable[[Neighbours], None]) -> None:
+def seed(job: Job, search: Callable[[Neighbours], object]) -> None:
     """Fill the leaderboard by a local search, whose scores are not counted."""
     scored = job.scored
     search(Neighbours(job))
@@ -39,7 +41,7 @@ class Plan:
 
     def __init__(self, proof: Proof, patience: float) -> None:
         self.proof, self.patience, self.seconds = proof, patience, 0.0
-        self._due, self._forecast_at, self._restarts = _UNPLANNED_SECONDS, 0.0, 0
+        self._due, self._forecast_at, self._sought = _UNPLANNED_SECONDS, 0.0, 0
         form, job = proof.bound.form, proof.job
         self._kind = (
             proof.width,
@@ -68,19 +70,25 @@ class Plan:
         widths = range(least, proof.width + 1, WIDTH_STEP) if lanes is None else [lanes.width]
         return min((work.seconds(proof.costs, width), width) for width in widths)
 
-    def _restart(self, seconds: float) -> bool:
-        """Whether restarts find better models, which make the tree smaller."""
-        job, self._restarts = self.proof.job, self._restarts + 1
+    def _seek(self, seconds: float) -> bool:
+        """Whether better models turn up, which make the tree smaller.
+
+        A beam and restarts each find some that the other misses, so a long proof gets both.
+        """
+        job, self._sought = self.proof.job, self._sought + 1
         threshold = job.board.threshold
-        seed(job, lambda moves: Relaxed(self._restarts, steps=0)._improve(moves, seconds))
+        if not beam(self.proof, seconds) or self._sought > 1:
+            seed(job, lambda moves: Relaxed(self._sought, steps=0)._improve(moves, seconds))
+        elif job.board.threshold < threshold:
+            seed(job, lambda moves: descend(moves, job.board.masks[0]))
         return job.board.threshold < threshold
 
     def _look_ahead(self) -> None:
         proof, self._forecast_at = self.proof, self.proof.seconds
         ahead = forecast(proof, _SAMPLE * (1 if proof.seconds < _UNWATCHED_SECONDS else 4))
         seconds, width = self._cheapest(ahead)
-        budget = min(_RESTARTS_SHARE * seconds, _RESTARTS_SECONDS)
-        if self._restarts == 1 and budget > 0.1 and self._restart(budget):
+        budget = min(_SEEKING_SHARE * seconds, _SEEKING_SECONDS)
+        if self._sought == 1 and budget > _FIRST_SEEKING_SECONDS and self._seek(budget):
             return self._look_ahead()
         alone = max(ahead.seconds(proof.costs), proof.seconds)
         self.seconds = max(seconds, 1.2 * proof.seconds)
@@ -93,10 +101,10 @@ class Plan:
     def revise(self) -> None:
         """Call this between rounds."""
         proof, frontier = self.proof, self.proof.frontier
+        if not self._sought and (proof.seconds >= self._due or len(frontier) > _CROWDED):
+            self._seek(_FIRST_SEEKING_SECONDS)
         if proof.seconds >= self._due:
             self._due = 6 * proof.seconds
-            if not self._restarts:
-                self._restart(_FIRST_RESTARTS_SECONDS)
             if (
                 frontier.lanes is None
                 or proof.seconds > _UNWATCHED_SECONDS

@@ -64,12 +64,14 @@ class Pools:
     def batches(self) -> list[Batch]:
         return [batch for pile in self.piles.values() for batch in pile.batches]
 
+    def widths(self, batch: Batch, rows: np.ndarray) -> np.ndarray:
+        """The widths at which these rows of the batch belong."""
+        free = batch.nodes.free[rows]
+        return width_for(free.sum(1)) if self.narrowing else np.full(len(rows), free.shape[1])
+
     def put(self, batch: Batch, rows: np.ndarray) -> None:
         """Keep these rows of the batch."""
-        free = batch.nodes.free
-        widths = (
-            width_for(free[rows].sum(1)) if self.narrowing else np.full(len(rows), free.shape[1])
-        )
+        widths = self.widths(batch, rows)
         for width in set(widths.tolist()):
             self.piles[width].put(resized(rows_of(batch, rows[widths == width]), width))
 

@@ -10,7 +10,7 @@ from jaxaic.search._proof._bound import Bound
 from jaxaic.search._proof._costs import FIT_SECONDS, Costs
 from jaxaic.search._proof._frontier import Frontier, Unfitted
 from jaxaic.search._proof._lanes import Lanes
-from jaxaic.search._proof._nodes import Batch, Rules, tested, unslotted
+from jaxaic.search._proof._nodes import Batch, Rules, joined, resized, rows_of, tested, unslotted
 from jaxaic.search._proof._pools import Finalists, expand, width_for
 from jaxaic.search._proof._roots import fit_root, padded_mask_length
 
@@ -188,7 +188,15 @@ class Proof:
             job.scored += int(np.sum((masks & self.leaders).sum(1) <= self.room))
             self._consider(masks, levels)
 
-    def _hear(self, finalists: Finalists, scored: int) -> None:
+    def children(self, batch: Batch, rows: np.ndarray) -> tuple[Batch, np.ndarray, Finalists]:
+        """Beside the frontier: these rows' hopeful children, their parents, and the finalists."""
+        width = self.frontier.pools.widths(batch, rows).max()
+        parents = resized(rows_of(batch, rows), width)
+        kinds, finalists, _ = expand(self.bound.form.determinant, parents, self.rules)
+        places = np.concatenate([hopeful for _, hopeful in kinds])
+        return joined(*(rows_of(*kind) for kind in kinds)), places, finalists
+
+    def hear(self, finalists: Finalists, scored: int = 0) -> None:
         self.job.scored += scored
         if len(finalists.level):
             self._consider(unslotted(*finalists[:3]), finalists.level)
@@ -210,15 +218,15 @@ class Proof:
             count, width = batch.nodes.free.shape
             self.expanded[width] += count
             self.seconds += self.costs.of_host_batch(count, width)
-            self._hear(finalists, scored)
+            self.hear(finalists, scored)
         self.steps = min(2 * self.steps, _MOST_STEPS)
         if lanes:
             finalists, scored, expanded = lanes.round(self.rules)
             self.seconds += expanded * self.costs.compiled(lanes.width)
-            self._hear(finalists, scored)
+            self.hear(finalists, scored)
             if not (frontier.pools or frontier.unfitted):
                 frontier.unfitted = [
-                    node for nodes in lanes.steal() for node in frontier.masks_of(nodes)
+                    node for nodes in lanes.steal(self.rules) for node in frontier.masks_of(nodes)
                 ]
 
     def remaining(self) -> int:

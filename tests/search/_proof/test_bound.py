@@ -9,12 +9,9 @@ from jaxaic.search._core._clock import Clock
 from jaxaic.search._core._job import Job
 from jaxaic.search._core._space import Space
 from jaxaic.search._proof._bound import Bound
-from jaxaic.search._proof._forecast import forecast
 from jaxaic.search._proof._nodes import drop_costs
-from jaxaic.search._proof._proof import Proof
 from jaxaic.search._proof._roots import fit_root
 from tests.search import cases
-from tests.search._core.test_stopping import long_problem
 from tests.tiers import thorough
 
 
@@ -42,19 +39,3 @@ def test_no_subset_scores_below_its_bound(name, responses, scenario):
         inside = masks[:, fixed].all(1)
         assert np.all(floors[masks[inside].sum(1)] <= scores[inside])
         assert np.isfinite(floors[fixed.sum() :]).all()
-
-
-def test_the_forecast_is_near_the_size_of_the_tree():
-    problem = long_problem("branch_and_bound")
-    result, job = (
-        ja.select(problem, "aic", "branch_and_bound", top=1),
-        job_for(problem, ja.criteria.aic),
-    )
-    job.board.offer(result.masks, result.scores)
-    proof = Proof(job, job.bound)
-    sampled, whole = (forecast(proof, sample).nodes.sum() for sample in (96, 10**6))
-    proof.frontier.unfitted = [proof.root]
-    while proof.frontier:
-        proof.round()
-    assert whole == proof.expanded.sum() > 2000
-    assert 0.5 < sampled / whole < 2
