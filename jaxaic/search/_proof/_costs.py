@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 FIT_SECONDS = 4e-4
-COMPILING_SECONDS = 1.5
+COMPILING_SECONDS = 1.1
 
 
 class Costs(NamedTuple):

@@ -14,7 +14,8 @@ from jaxaic.search._proof._proof import Proof
 # The work that comes before a program that exists is used, before a plan, and before a bar.
 _SHORTEST_SECONDS, _UNPLANNED_SECONDS, _UNWATCHED_SECONDS = 0.03, 0.3, 1.5
 _SAMPLE, _EARLY_DOUBT = 96, 5
-_CROWDED = 3000  # So many open nodes are an early sign that the best models are still to be found.
+# So many open nodes are an early sign that the best models are still to be found.
+_CROWDED_HOST, _CROWDED_LANES = 3000, 2000
 # Seeking better models gets a moment, and then a share of a long proof's cost, up to a limit.
 _FIRST_SEEKING_SECONDS, _SEEKING_SHARE, _SEEKING_SECONDS = 0.1, 0.02, 0.5
 # For each kind of proof that has repaid compiling, the width of its program.
@@ -101,7 +102,8 @@ class Plan:
     def revise(self) -> None:
         """Call this between rounds."""
         proof, frontier = self.proof, self.proof.frontier
-        if not self._sought and (proof.seconds >= self._due or len(frontier) > _CROWDED):
+        crowded = len(frontier) > (_CROWDED_HOST if frontier.lanes is None else _CROWDED_LANES)
+        if not self._sought and (crowded or proof.seconds >= self._due):
             self._seek(_FIRST_SEEKING_SECONDS)
         if proof.seconds >= self._due:
             self._due = 6 * proof.seconds

@@ -25,8 +25,12 @@ def proof():
     return Proof(job, job.bound)
 
 
-def test_the_forecast_is_near_the_size_of_the_tree(proof, optimum):
-    proof.job.board.offer(optimum.masks, optimum.scores)
+@pytest.mark.parametrize("each_size", [False, True])
+def test_the_forecast_is_near_the_size_of_the_tree(proof, each_size):
+    job, proof.job.each_size = proof.job, each_size
+    best = ja.select(job.problem, "aic", "branch_and_bound", top=1, each_size=each_size)
+    masks = np.array([model.mask for model in best.best_by_size])
+    job.board.offer(masks, job.verify(masks))
     *sampled, whole = (forecast(proof, sample).nodes.sum() for sample in (48, 64, 96, 10**6))
     proof.frontier.unfitted = [proof.root]
     while proof.frontier:
