@@ -33,15 +33,18 @@ def _by_vectors(array: Array) -> bool:
 
 
 def ascending(rows: Array) -> Array:
-    """Each of `rows[N, w]` in order, as the columns of `[w, N]`. There must be no NaN."""
+    """Each of `rows[N, w]` in order, as the columns of `[w, N]`. They are float32 and ≥ 0."""
     if not _by_vectors(rows):
         return namespace(rows).sort(rows).T.copy()
 
     def exchange(values: Array, partners: Array) -> tuple[Array, None]:
         others, first = take(values, partners), (jnp.arange(len(values)) < partners)[:, None]
-        return jnp.where(first, jnp.minimum(values, others), jnp.maximum(values, others)), None
+        values = jnp.where(first, jnp.minimum(values, others), jnp.maximum(values, others))
+        return lax.optimization_barrier(values), None  # so two stages can swap their buffers
 
-    return lax.scan(exchange, rows.T, _network(rows.shape[1]), unroll=2)[0]
+    # Such numbers order as their bits do, and integers need no care for NaN.
+    bits = lax.scan(exchange, rows.view(np.int32).T, _network(rows.shape[1]), unroll=2)[0]
+    return bits.view(np.float32)
 
 
 def running_sums(values: Array) -> Array:
@@ -70,7 +73,7 @@ def first_largest(rows: Array) -> Array:
     """For each of `rows[N, w]`, where an entry within 2⁻¹³ of its largest is, if that is ≥ 0."""
     if not _by_vectors(rows):
         return rows.argmax(1)
-    # Positive numbers order as their bits do, and the lowest bits can carry the position.
+    # As in `ascending`, bits are compared. The lowest of them can carry the position.
     bits = lax.bitcast_convert_type(rows.astype(np.float32), np.int32) & -1024
     return (bits | jnp.arange(rows.shape[1], dtype=np.int32)).T.max(0) & 1023
 

@@ -62,9 +62,15 @@ def _pushed(stack: Stack, start: Array, nodes: Nodes, slots: Array) -> Stack:
 
 
 def _stored(stack: Stack, slots: Array, fits: Fits) -> Stack:
+    """Slots beyond the store are skipped."""
+    # Given windows of one row, a CPU would copy every fit to move that axis of length 1.
+    rows, windows = for_backend(cpu=2, accelerator=1), lax.ScatterDimensionNumbers((1, 2), (), (0,))
+
     def store(all: Array, some: Array) -> Array:
-        rows = some.reshape(len(some), -1)
-        return all.at[slots].set(rows, mode="promise_in_bounds", unique_indices=True)
+        pieces = all.reshape(rows * len(all), -1), some.reshape(len(some), rows, -1)
+        return lax.scatter(
+            pieces[0], rows * slots[:, None], pieces[1], windows, unique_indices=True, mode="drop"
+        ).reshape(all.shape)
 
     return stack._replace(fits=jax.tree.map(store, stack.fits, fits))
 
@@ -107,7 +113,7 @@ def _step(
     )
     order = jnp.argsort(~hopeful, stable=True)
     stack = _pushed(
-        _stored(stack, spare, fits),
+        _stored(stack, jnp.where(hopeful[:batch], spare, spare + len(stack.slots)), fits),
         start,
         *rows_of((children, jnp.concatenate([spare, inherited])), order),
     )
