@@ -15,7 +15,10 @@ class Costs(NamedTuple):
         return 1e-7 * width + (6e-9 if self.one_response else 1.2e-8) * width**2
 
     def compiled(self, width: Any) -> Any:
-        return 3e-8 * width + (7e-10 if self.one_response else 2e-9) * width**2
+        return 2.5e-8 * width + (5e-10 if self.one_response else 1.5e-9) * width**2
+
+    def of_empty_stacks(self, width: int) -> float:
+        return (5e-5 if self.one_response else 8e-5) * width**2
 
     def delivered(self, width: Any) -> Any:
         """Splitting it on the host, and sending its children to a device."""

@@ -28,7 +28,7 @@ class Forecast(NamedTuple):
         widths = np.arange(len(self.nodes))
         on_host = costs.delivered(widths) if width else costs.on_host(widths)
         each = np.where(widths <= width, costs.compiled(width), on_host)
-        return self.fits * FIT_SECONDS + self.nodes @ each
+        return self.fits * FIT_SECONDS + costs.of_empty_stacks(width) + self.nodes @ each
 
 
 def _thinned(
