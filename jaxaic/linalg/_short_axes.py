@@ -74,7 +74,7 @@ def first_largest(rows: Array) -> Array:
     if not _by_vectors(rows):
         return rows.argmax(1)
     # As in `ascending`, bits are compared. The lowest of them can carry the position.
-    bits = lax.bitcast_convert_type(rows.astype(np.float32), np.int32) & -1024
+    bits = rows.astype(np.float32).view(np.int32) & -1024
     return (bits | jnp.arange(rows.shape[1], dtype=np.int32)).T.max(0) & 1023
 
 

@@ -62,14 +62,14 @@ def _pushed(stack: Stack, start: Array, nodes: Nodes, slots: Array) -> Stack:
 
 
 def _stored(stack: Stack, slots: Array, fits: Fits) -> Stack:
-    """Slots beyond the store are skipped."""
+    """Slots beyond the store are skipped. They too must all differ."""
     # Given windows of one row, a CPU would copy every fit to move that axis of length 1.
     rows, windows = for_backend(cpu=2, accelerator=1), lax.ScatterDimensionNumbers((1, 2), (), (0,))
 
     def store(all: Array, some: Array) -> Array:
-        pieces = all.reshape(rows * len(all), -1), some.reshape(len(some), rows, -1)
+        old, new = all.reshape(rows * len(all), -1), some.reshape(len(some), rows, -1)
         return lax.scatter(
-            pieces[0], rows * slots[:, None], pieces[1], windows, unique_indices=True, mode="drop"
+            old, rows * slots[:, None], new, windows, unique_indices=True, mode="drop"
         ).reshape(all.shape)
 
     return stack._replace(fits=jax.tree.map(store, stack.fits, fits))
