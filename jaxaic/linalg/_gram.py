@@ -67,13 +67,13 @@ class Gram(NamedTuple):
         )
 
     def between(self, first: Array, second: Array) -> Array:
-        """The entries in the rows `first`, which are few, and the columns `second`."""
+        """The entries in the rows `first`, which are few, and the columns `second`.
+
+        Those on the diagonal lack the `lift`.
+        """
         if self.table is not None:
-            entries = take(self.table, first)[:, second]
-        elif 4 * len(second) > len(self.diagonal):
-            entries = (self._weighted(take(self.rows, first)) @ self.rows.T)[:, second]  # type: ignore[union-attr]
-        else:
-            entries = self._weighted(take(self.rows, first)) @ take(self.rows, second).T
-        if self.lift is None:
-            return entries
-        return entries + (first[:, None] == second) * take(self.lift, first)[:, None]
+            return take(self.table, first).take(second, axis=1, mode="clip")
+        rows = self._weighted(take(self.rows, first))
+        if 4 * len(second) > len(self.diagonal):
+            return (rows @ self.rows.T).take(second, axis=1, mode="clip")  # type: ignore[union-attr]
+        return rows @ take(self.rows, second).T

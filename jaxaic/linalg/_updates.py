@@ -17,8 +17,8 @@ class _Factored:
     """A + tH on one list of columns, where A = LL' and N = L⁻¹HL⁻ᵀ."""
 
     def __init__(self, columns: Listed, a: Gram, h: Gram | None, order: int) -> None:
-        xp, indices, used = namespace(columns, a), columns.indices[:, 0], columns.used
-        blocks = pencil(lambda gram: gram.between(indices, indices), a, h, min(order, 1))
+        xp, indices, used = namespace(columns, a), columns.indices, columns.used
+        blocks = pencil(lambda gram: gram.blocks(indices)[..., 0], a, h, min(order, 1))
         identity = xp.eye(len(indices), dtype=blocks[0].dtype)
         self.factor, self.inverse = cholesky(xp.where(used & used.T, blocks[0], identity))
         self._tame = xp is np and abs(self.inverse).max(initial=0) < 8
