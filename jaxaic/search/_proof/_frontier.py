@@ -35,12 +35,12 @@ class Frontier:
 
     def hand_over(self, lanes: Lanes) -> None:
         """From now on, the lanes get every node that they can take."""
-        batches, self.lanes, self.pools = self.pools.batches(), lanes, Pools(self.pools.narrowing)
-        for batch in batches:
-            self.put(batch, np.arange(len(batch.nodes.level)))
+        pieces, self.lanes, self.pools = self.pools.pieces(), lanes, Pools(self.pools.narrowing)
+        for piece in pieces:
+            self.put(*piece)
 
     def _fitted(self) -> list[Nodes]:
-        return [batch.nodes for batch in self.pools.batches()] + (
+        return [nodes for pile in self.pools.piles.values() for nodes in pile.nodes()] + (
             self.lanes.nodes() if self.lanes else []
         )
 

@@ -154,7 +154,7 @@ class Lanes:
         self.team = route.team
         self.route, self.width, self.waiting = route, width, Pile()
         self.eps, self.steps = float(np.finfo(route.dtype).eps), _FIRST_STEPS
-        node = self._typed(resized(rows_of(node, slice(1)), width))
+        node = self._typed(resized(node, np.zeros(1, int), width))
         size = sum(part.nbytes for part in node.fits)
         with route.shaping():
             room = for_backend(cpu=2**20, accelerator=_ACCELERATOR_BYTES // width) // size
@@ -191,8 +191,9 @@ class Lanes:
             lower = drift(nodes, self.eps)
             fits &= lower <= self.eps**0.25
         if fits.any():
-            nodes, matrices = resized(rows_of(batch, rows[fits]), self.width)
-            self.waiting.put(Batch(nodes._replace(level=nodes.level - 2 * lower[fits]), matrices))
+            nodes, matrices = resized(batch, rows[fits], self.width)
+            nodes = nodes._replace(level=nodes.level - 2 * lower[fits])
+            self.waiting.put(Batch(nodes, matrices), np.arange(fits.sum()))
         return rows[~fits]
 
     @property
@@ -244,9 +245,7 @@ class Lanes:
 
     def nodes(self) -> list[Nodes]:
         """Every open node."""
-        return [batch.nodes for batch in self.waiting.batches] + [
-            rows_of(*lane) for lane in self._open()
-        ]
+        return self.waiting.nodes() + [rows_of(*lane) for lane in self._open()]
 
     def steal(self, rules: Rules) -> list[Nodes]:
         """If a lane has nothing to do, every other one of the others' bulkiest nodes."""

@@ -246,19 +246,20 @@ def unslotted(base: np.ndarray, columns: np.ndarray, slots: np.ndarray) -> np.nd
     return masks
 
 
-def resized(batch: Batch, width: int) -> Batch:
-    """On the host: the nodes with this many slots, which must hold their free columns."""
+def resized(batch: Batch, rows: np.ndarray, width: int) -> Batch:
+    """On the host: these rows with this many slots, which must hold their free columns."""
     nodes, fits = batch
-    count, held = nodes.free.shape
-    if held == width:
-        return batch
-    order = np.argsort(~nodes.free, axis=1, kind="stable")[:, np.arange(width) % held]
-    at = order + held * np.arange(count)[:, None]
+    if (held := nodes.free.shape[1]) == width:
+        return rows_of(batch, rows)
+    loose, base, columns, fixed, size, level = rows_of(
+        (nodes.free, nodes.base, nodes.columns, nodes.fixed, nodes.size, nodes.level), rows
+    )
+    order = np.argsort(~loose, axis=1, kind="stable").take(np.arange(width) % held, axis=1)
+    at, base = order + held * rows[:, None], unslotted(base, columns, fixed)
     columns, free, h, b, overlap = (
         v.take(at) for v in (nodes.columns, nodes.free, nodes.h, nodes.b, nodes.overlap)
     )
     free[:, held:] = False
-    base = unslotted(nodes.base, nodes.columns, nodes.fixed)
     entries = held * at[:, :, None] + order[:, None]
-    nodes = Nodes(base, columns, np.zeros_like(free), free, nodes.size, nodes.level, h, b, overlap)
+    nodes = Nodes(base, columns, np.zeros_like(free), free, size, level, h, b, overlap)
     return Batch(nodes, Fits(*(part.take(entries if part.ndim == 3 else at) for part in fits)))

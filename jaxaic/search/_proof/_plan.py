@@ -117,7 +117,7 @@ class Plan:
         if ready and frontier.lanes is None and frontier.pools:
             with proof.job.devices.shaping():
                 proof.hand_over(
-                    for_backend(_widths[self._kind], proof.width), frontier.pools.batches()[0]
+                    for_backend(_widths[self._kind], proof.width), frontier.pools.pieces()[0][0]
                 )
 
     def finish(self) -> None:

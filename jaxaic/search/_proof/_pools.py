@@ -1,11 +1,14 @@
 """Open nodes on the host, each kept in the narrowest matrices that hold its free columns."""
 
+import itertools
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
-from jaxaic.search._proof._nodes import Batch, Nodes, Rules, joined, resized, rows_of, split
+from jaxaic.search._proof._nodes import Batch, Nodes, Rules, resized, rows_of, split
 
 WIDTH_STEP = 8
 _BATCH_ENTRIES = 2**18
@@ -28,27 +31,44 @@ def width_for(free: Any) -> Any:
     return np.maximum(WIDTH_STEP, free + -free % WIDTH_STEP)
 
 
+def _gathered(pieces: Sequence[tuple[Any, np.ndarray]]) -> Any:
+    """These rows of each tree, one after another, copied once."""
+    trees, rows = zip(*pieces, strict=True)
+    ends = list(itertools.accumulate(map(len, rows)))
+
+    def gather(*fields: np.ndarray) -> np.ndarray:
+        whole = np.empty((ends[-1], *fields[0].shape[1:]), fields[0].dtype)
+        for field, some, end in zip(fields, rows, ends, strict=True):
+            field.take(some, 0, whole[end - len(some) : end], "clip")  # "raise" would buffer
+        return whole
+
+    return jax.tree.map(gather, *trees)
+
+
 class Pile:
-    """Batches of nodes of one width. The last in are the first out."""
+    """Nodes of one width, left in their batches until they are wanted. The last in go first."""
 
     def __init__(self) -> None:
-        self.batches: list[Batch] = []
+        self.pieces: list[tuple[Batch, np.ndarray]] = []
         self.count = 0
 
-    def put(self, batch: Batch) -> None:
-        self.batches.append(batch)
-        self.count += len(batch.nodes.level)
+    def put(self, batch: Batch, rows: np.ndarray) -> None:
+        self.pieces.append((batch, rows))
+        self.count += len(rows)
 
     def pop(self, most: int) -> Batch:
         taken = []
-        while self.batches and most:
-            batch = self.batches.pop()
-            if (extra := len(batch.nodes.level) - most) > 0:
-                self.batches.append(rows_of(batch, slice(extra)))
-                batch = rows_of(batch, slice(extra, None))
-            taken.append(batch)
-            most, self.count = most - len(batch.nodes.level), self.count - len(batch.nodes.level)
-        return joined(*taken)
+        while self.pieces and most:
+            batch, rows = self.pieces.pop()
+            if len(rows) > most:
+                self.pieces.append((batch, rows[:-most]))
+                rows = rows[-most:]
+            taken.append((batch, rows))
+            most, self.count = most - len(rows), self.count - len(rows)
+        return _gathered(taken)
+
+    def nodes(self) -> list[Nodes]:
+        return [rows_of(batch.nodes, rows) for batch, rows in self.pieces]
 
 
 class Pools:
@@ -61,8 +81,9 @@ class Pools:
     def __len__(self) -> int:
         return sum(pile.count for pile in self.piles.values())
 
-    def batches(self) -> list[Batch]:
-        return [batch for pile in self.piles.values() for batch in pile.batches]
+    def pieces(self) -> list[tuple[Batch, np.ndarray]]:
+        """Batches, each with its rows that are open."""
+        return [piece for pile in self.piles.values() for piece in pile.pieces]
 
     def widths(self, batch: Batch, rows: np.ndarray) -> np.ndarray:
         """The widths at which these rows of the batch belong."""
@@ -73,7 +94,11 @@ class Pools:
         """Keep these rows of the batch."""
         widths = self.widths(batch, rows)
         for width in set(widths.tolist()):
-            self.piles[width].put(resized(rows_of(batch, rows[widths == width]), width))
+            some = rows[widths == width]
+            if width == batch.nodes.free.shape[1]:
+                self.piles[width].put(batch, some)
+            else:
+                self.piles[width].put(resized(batch, some, width), np.arange(len(some)))
 
     def pop(self) -> Batch:
         """A full batch of the deepest nodes, which bounds memory; failing that, the shallowest."""

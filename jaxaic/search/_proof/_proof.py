@@ -191,7 +191,7 @@ class Proof:
     def children(self, batch: Batch, rows: np.ndarray) -> tuple[Batch, np.ndarray, Finalists]:
         """Beside the frontier: these rows' hopeful children, their parents, and the finalists."""
         width = self.frontier.pools.widths(batch, rows).max()
-        parents = resized(rows_of(batch, rows), width)
+        parents = resized(batch, rows, width)
         kinds, finalists, _ = expand(self.bound.form.determinant, parents, self.rules)
         places = np.concatenate([hopeful for _, hopeful in kinds])
         return joined(*(rows_of(*kind) for kind in kinds)), places, finalists
