@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxaic.search._proof._lanes import Lanes
 from jaxaic.search._proof._nodes import Batch, Nodes, drop_costs, unslotted
-from jaxaic.search._proof._pools import Pools
+from jaxaic.search._proof._pools import Pools, nodes_of
 
 
 class Unfitted(NamedTuple):
@@ -40,9 +40,7 @@ class Frontier:
             self.put(*piece)
 
     def _fitted(self) -> list[Nodes]:
-        return [nodes for pile in self.pools.piles.values() for nodes in pile.nodes()] + (
-            self.lanes.nodes() if self.lanes else []
-        )
+        return nodes_of(self.pools.pieces()) + (self.lanes.nodes() if self.lanes else [])
 
     def masks_of(self, nodes: Nodes) -> list[Unfitted]:
         fixed = unslotted(nodes.base, nodes.columns, nodes.fixed)[:, : self.width]

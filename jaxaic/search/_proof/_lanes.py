@@ -22,7 +22,7 @@ from jaxaic.search._proof._nodes import (
     split,
 )
 from jaxaic.search._proof._outlook import bulk
-from jaxaic.search._proof._pools import Finalists, Pile
+from jaxaic.search._proof._pools import Finalists, Pile, nodes_of
 
 _DELIVERY, _STOCK = 256, 2048
 _ACCELERATOR_BYTES = 2**28  # for the matrices of a lane's stack
@@ -245,7 +245,7 @@ class Lanes:
 
     def nodes(self) -> list[Nodes]:
         """Every open node."""
-        return self.waiting.nodes() + [rows_of(*lane) for lane in self._open()]
+        return nodes_of(self.waiting.pieces) + [rows_of(*lane) for lane in self._open()]
 
     def steal(self, rules: Rules) -> list[Nodes]:
         """If a lane has nothing to do, every other one of the others' bulkiest nodes."""

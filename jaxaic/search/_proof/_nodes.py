@@ -5,6 +5,8 @@ For the union's fit it carries H, the inverse Gram matrix, and B = ββ' in unit
 Dropping column j multiplies the loss by 1 + B_jj / H_jj and changes both by a low rank.
 """
 
+import itertools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -97,6 +99,20 @@ def joined(*trees: Any) -> Any:
     if len(trees) == 1:
         return trees[0]
     return jax.tree.map(lambda *fields: namespace(fields[0]).concatenate(fields), *trees)
+
+
+def gathered(pieces: Sequence[tuple[Any, np.ndarray]]) -> Any:
+    """On the host: these rows of each tree, one after another, copied once."""
+    trees, rows = zip(*pieces, strict=True)
+    ends = list(itertools.accumulate(map(len, rows)))
+
+    def gather(*fields: np.ndarray) -> np.ndarray:
+        whole = np.empty((ends[-1], *fields[0].shape[1:]), fields[0].dtype)
+        for field, some, end in zip(fields, rows, ends, strict=True):
+            field.take(some, 0, whole[end - len(some) : end], "clip")  # "raise" would buffer
+        return whole
+
+    return jax.tree.map(gather, *trees)
 
 
 def _costs(nodes: Nodes) -> Array:

@@ -1,14 +1,11 @@
 """Open nodes on the host, each kept in the narrowest matrices that hold its free columns."""
 
-import itertools
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from jaxaic.search._proof._nodes import Batch, Nodes, Rules, resized, rows_of, split
+from jaxaic.search._proof._nodes import Batch, Nodes, Rules, gathered, resized, rows_of, split
 
 WIDTH_STEP = 8
 _BATCH_ENTRIES = 2**18
@@ -31,18 +28,9 @@ def width_for(free: Any) -> Any:
     return np.maximum(WIDTH_STEP, free + -free % WIDTH_STEP)
 
 
-def _gathered(pieces: Sequence[tuple[Any, np.ndarray]]) -> Any:
-    """These rows of each tree, one after another, copied once."""
-    trees, rows = zip(*pieces, strict=True)
-    ends = list(itertools.accumulate(map(len, rows)))
-
-    def gather(*fields: np.ndarray) -> np.ndarray:
-        whole = np.empty((ends[-1], *fields[0].shape[1:]), fields[0].dtype)
-        for field, some, end in zip(fields, rows, ends, strict=True):
-            field.take(some, 0, whole[end - len(some) : end], "clip")  # "raise" would buffer
-        return whole
-
-    return jax.tree.map(gather, *trees)
+def nodes_of(pieces: list[tuple[Batch, np.ndarray]]) -> list[Nodes]:
+    """These rows of each batch, without their matrices."""
+    return [rows_of(batch.nodes, rows) for batch, rows in pieces]
 
 
 class Pile:
@@ -65,10 +53,7 @@ class Pile:
                 rows = rows[-most:]
             taken.append((batch, rows))
             most, self.count = most - len(rows), self.count - len(rows)
-        return _gathered(taken)
-
-    def nodes(self) -> list[Nodes]:
-        return [rows_of(batch.nodes, rows) for batch, rows in self.pieces]
+        return gathered(taken)
 
 
 class Pools:

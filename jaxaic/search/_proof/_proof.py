@@ -10,7 +10,7 @@ from jaxaic.search._proof._bound import Bound
 from jaxaic.search._proof._costs import FIT_SECONDS, Costs
 from jaxaic.search._proof._frontier import Frontier, Unfitted
 from jaxaic.search._proof._lanes import Lanes
-from jaxaic.search._proof._nodes import Batch, Rules, joined, resized, rows_of, tested, unslotted
+from jaxaic.search._proof._nodes import Batch, Rules, gathered, resized, tested, unslotted
 from jaxaic.search._proof._pools import Finalists, expand, width_for
 from jaxaic.search._proof._roots import fit_root, padded_mask_length
 
@@ -194,7 +194,7 @@ class Proof:
         parents = resized(batch, rows, width)
         kinds, finalists, _ = expand(self.bound.form.determinant, parents, self.rules)
         places = np.concatenate([hopeful for _, hopeful in kinds])
-        return joined(*(rows_of(*kind) for kind in kinds)), places, finalists
+        return gathered(kinds), places, finalists
 
     def hear(self, finalists: Finalists, scored: int = 0) -> None:
         self.job.scored += scored
