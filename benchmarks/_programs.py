@@ -13,7 +13,7 @@ import jaxaic as ja
 from benchmarks.harness import isoprenoid, table, yeast
 from jaxaic._devices import Team
 from jaxaic._devices._compiling import compiled
-from jaxaic.criteria._falls import largest_falls
+from jaxaic._permutations import largest_falls
 from jaxaic.search._proof._lanes import explore
 
 Program = tuple[str, Any, tuple]

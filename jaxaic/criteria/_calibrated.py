@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxaic._inputs import labels_of, listing, positions
+from jaxaic._permutations import Shuffler, column_costs
 from jaxaic.criteria._by_size import check_level, penalty_at
 from jaxaic.criteria._criterion import Criterion, Score
-from jaxaic.criteria._walk import Shuffler, column_costs
 from jaxaic.problems import Means, Regression, RegressionStatistics
+
+_MOST_DRAWS = 10**6
 
 
 class Calibration(NamedTuple):
@@ -64,6 +66,10 @@ def _place(level: float, draws: int, seed: int) -> int:
             raise TypeError(f"{name} must be a whole number, not {value!r}.")
     if not 0 <= seed < 2**53:
         raise ValueError(f"seed must be 0 or more, and below 2**53, not {seed}.")
+    if draws > _MOST_DRAWS:
+        raise ValueError(
+            f"draws must be at most {_MOST_DRAWS:,}, not {draws:,}. About 10 / level are enough."
+        )
     # Rounding must not push a whole number up to the next.
     place = max(1, math.ceil((1 - float(level)) * (draws + 1) - 1e-9))
     if place > draws:
@@ -107,6 +113,7 @@ def calibrated(
     flips: bool = False,
     include: Any = (),
     exclude: Any = (),
+    _watch: Callable[[float], bool] | None = None,
 ) -> Criterion:
     """The criterion `n log|V + λI| + c_1 + ... + c_size`, with costs simulated for this problem.
 
@@ -120,7 +127,7 @@ def calibrated(
     Args:
         problem: From `regression`, made outside `jit` and `vmap`.
         level: The chance of choosing any term when none is real.
-        draws: The shuffles at each step of the walk.
+        draws: The shuffles at each step of the walk, up to a million.
         seed: Fixes the shuffles.
         flips: Flip the rows' signs instead of permuting them. This suits noise that is symmetric
             but of uneven spread, at some cost in power.
@@ -140,7 +147,8 @@ def calibrated(
     place = _place(level, draws, seed)
     # A permutation keeps the responses' means, which without an intercept are part of the signal.
     shuffler = Shuffler(draws, seed, permutes=not flips, flips=flips or not problem.intercept)
-    costs = column_costs(problem, *_moves(problem, include, exclude), shuffler, place)
+    # A walk that `_watch` stops has priced fewer sizes, and the rest are out of range.
+    costs = column_costs(problem, *_moves(problem, include, exclude), shuffler, place, _watch)
     # One length for each shape of problem, so that other data compile nothing new.
     padded = np.pad(costs or [0.0], (0, problem.widest + 1 - max(1, len(costs))), mode="edge")
     made = Calibration(int(problem.n), problem.p, len(costs), draws, seed, bool(flips))

@@ -13,8 +13,8 @@ import pytest
 import scipy.linalg
 
 import jaxaic as ja
-from jaxaic.criteria import _walk, calibrated, calibration_of
-from jaxaic.criteria._falls import largest_falls
+from jaxaic._permutations import Shuffler, _walk, largest_falls
+from jaxaic.criteria import calibrated, calibration_of
 from tests.search import cases
 from tests.tiers import sampled, thorough
 
@@ -84,7 +84,7 @@ class Literal:
 
 
 def shuffler(permutes=True, flips=False):
-    return _walk.Shuffler(19, 5, permutes, flips)
+    return Shuffler(19, 5, permutes, flips)
 
 
 def singles(columns):
@@ -158,6 +158,22 @@ def test_neither_units_nor_chunks_change_the_penalty(monkeypatch):
     masks = np.tri(4, 7, dtype=bool)
     np.testing.assert_allclose(made(rescaled, masks), made(problem, masks))
     assert not np.array_equal(penalties(calibrated(problem, seed=1)), penalties(made))
+
+
+@pytest.mark.parametrize("include", [[], [0]])
+def test_a_stopped_calibration_allows_only_the_sizes_that_it_priced(monkeypatch, include):
+    monkeypatch.setattr(_walk, "_CHUNK_ENTRIES", 1)
+    problem, shares = ja.regression(*data()), []
+    whole = calibrated(problem, draws=19, include=include, _watch=shares.append)
+    assert shares == sorted(shares)
+    assert shares[0] == 0
+    assert 0.9 < shares[-1] < 1
+    masks = np.tri(8, 7, -1, dtype=bool)
+    for chunks, steps in (0, 0), (18, 0), (19, 1), (45, 2):
+        answers = iter([False] * chunks + [True])
+        made = calibrated(problem, draws=19, include=include, _watch=lambda _, a=answers: next(a))
+        expected = np.where(masks.sum(1) <= len(include) + steps, whole(problem, masks), np.inf)
+        np.testing.assert_allclose(made(problem, masks), expected)
 
 
 @thorough
@@ -275,6 +291,7 @@ def test_a_best_model_at_the_end_of_the_range_is_reported():
         ({"level": "low"}, TypeError, "level must be one number"),
         ({"level": 0.001}, ValueError, "draws must be at least 999"),
         ({"draws": -5}, ValueError, "draws must be at least 19"),
+        ({"draws": 10**9}, ValueError, "draws must be at most 1,000,000"),
         ({"draws": 99.5}, TypeError, "draws must be a whole number"),
         ({"seed": -1}, ValueError, "seed must be 0 or more"),
         ({"include": [9]}, ValueError, "include: 9 is unknown"),

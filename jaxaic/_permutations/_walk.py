@@ -1,0 +1,77 @@
+"""The forward walk that prices each further column by shuffling rows."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from jaxaic._permutations._falls import falls, largest_falls
+from jaxaic._permutations._residuals import Residuals
+from jaxaic._permutations._shuffler import Shuffler
+from jaxaic.problems import Regression
+
+_STEPS_PAST_LOWEST = 3
+# A chunk of draws may hold this many numbers, or as many as the predictors do.
+_CHUNK_ENTRIES = 2**18
+
+
+def column_costs(
+    problem: Regression,
+    included: np.ndarray,
+    moves: Sequence[np.ndarray],
+    shuffler: Shuffler,
+    place: int,
+    watch: Callable[[float], bool] | None = None,
+) -> list[float]:
+    """The cost of a model's first, second, ... column, as far as the walk goes.
+
+    Args:
+        problem: One that has its rows.
+        included: The positions of the columns that every model has, which cost nothing.
+        moves: For each width w, int[T, w]: the sets of columns that may enter together.
+        shuffler: The source of each step's draws.
+        place: Which of the draws' largest falls is the cost, counting from the smallest as 1.
+        watch: Called before each chunk of draws with the share done, which never falls. If it
+            returns True, the walk ends with the costs of the steps that it has finished.
+    """
+    residuals, rows = Residuals(problem), int(problem.n)
+    costs: list[float] = []
+    for block in residuals.blocks(included[None]) if len(included) else []:
+        residuals.project_out(block[:, 0])
+        costs += [0.0] * block.shape[2]
+    # Uneven noise leaves its mark on what the model's columns remove. Flipping a copy of them with
+    # the candidates keeps that mark in every draw, and takes up as many rows again.
+    with_model = not shuffler.permutes
+    most_columns = rows // 3 if with_model else (rows + len(costs)) // 2
+    score, lowest, steps_past = 0.0, 0.0, 0
+    steps, done = 0, 0.0
+    while steps_past < _STEPS_PAST_LOWEST:
+        blocks = [block for some in moves for block in residuals.blocks(some)]
+        blocks = [block for block in blocks if len(costs) + block.shape[2] <= most_columns]
+        if not blocks:
+            break
+        step = residuals.gains(), residuals.spanned, blocks
+        entries = (len(step[0]) + len(step[1])) * (rows + sum(block[0].size for block in blocks))
+        chunk = max(1, max(_CHUNK_ENTRIES, residuals.x.size) // entries)
+        # The walk's length is unknown, so progress is measured against the shortest it can be.
+        fewest_steps = steps + _STEPS_PAST_LOWEST - steps_past
+        largest: list[np.ndarray] = []
+        for draws in shuffler.chunks(rows, chunk):
+            done = max(done, (steps + len(largest) * chunk / shuffler.draws) / fewest_steps)
+            if watch is not None and watch(done):
+                return costs
+            largest.append(largest_falls(*step, *draws, with_model=with_model))
+        steps += 1
+        cost = max(0.0, float(np.sort(np.concatenate(largest))[place - 1]))
+        (observed,) = falls(*step, np.arange(rows)[None], np.ones((1, 1)))
+        basis = _candidate(blocks, int(observed.argmax()))
+        residuals.project_out(basis)
+        costs += [cost] * basis.shape[1]
+        score += (cost - observed.max()) * basis.shape[1]
+        lowest, steps_past = (score, 0) if score < lowest else (lowest, steps_past + 1)
+    return costs
+
+
+def _candidate(blocks: Sequence[np.ndarray], at: int) -> np.ndarray:
+    """The basis of the candidate at a position among all the blocks."""
+    first, *rest = blocks
+    return first[:, at] if at < first.shape[1] else _candidate(rest, at - first.shape[1])
