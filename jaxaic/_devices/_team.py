@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import zlib
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -198,6 +199,20 @@ class Team:
     def same(self, value: int) -> bool:
         """Whether all hosts hold the same 32-bit integer. All must ask together."""
         return len(self._from_each_lane(value)) == 1
+
+    def check_same(self, inputs: Any, what: str) -> None:
+        """Raise unless all hosts hold the same arrays in `inputs`. All must ask together."""
+        if self.hosts == 1:
+            return
+        digest = 0
+        for leaf in map(np.asarray, jax.tree.leaves(inputs)):
+            digest = zlib.crc32(repr(leaf.shape).encode() + leaf.tobytes(), digest)
+        if not self.same(digest >> 1):
+            raise ValueError(
+                f"The {self.hosts} hosts do not hold the same {what}. Each must make the same call "
+                f"on the whole data, since the work is divided and the rows are not. For a "
+                f"separate call on each host, pass devices=jax.local_devices()."
+            )
 
     @property
     def leads(self) -> bool:

@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 from jaxaic.search import Report
@@ -11,20 +11,33 @@ _QUIET_SECONDS = 2.0
 
 
 @contextlib.contextmanager
-def progress_bar(progress: bool | Literal["auto"]) -> Iterator[Report]:
-    """A function to report progress to. "auto" shows long runs, where someone is watching."""
+def progress_bar(progress: bool | Literal["auto"]) -> Iterator[Callable[[str], Report]]:
+    """A function from the name of a phase to its `Report`. Each phase starts the bar from 0.
+
+    "auto" shows long runs, where someone is watching.
+    """
     watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
     if not (watched if progress == "auto" else progress):
-        yield lambda done: None
+        yield lambda phase: lambda done: None
         return
     from tqdm import tqdm
 
     with tqdm(
         total=1.0,
-        desc="searching",
+        desc="preparing",
         bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}",
         delay=_QUIET_SECONDS if progress == "auto" else 0,
         leave=progress != "auto",
         miniters=0,
     ) as bar:
-        yield lambda done: bar.update(max(0.0, min(done, 1.0) - bar.n))
+
+        def report_of(phase: str) -> Report:
+            def report(done: float) -> None:
+                if bar.desc != phase:
+                    bar.n = bar.last_print_n = 0
+                    bar.set_description_str(phase, refresh=progress != "auto")
+                bar.update(max(0.0, min(done, 1.0) - bar.n))
+
+            return report
+
+        yield report_of

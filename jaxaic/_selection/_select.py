@@ -1,5 +1,6 @@
 """The one call that searches."""
 
+import functools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -21,10 +22,13 @@ from jaxaic._selection._constraints import default_size_limit, space_of, whole_n
 from jaxaic._selection._diagnosis import check_data, check_outcome, check_scales, screened
 from jaxaic._selection._notes import notes
 from jaxaic._selection._progress import progress_bar
-from jaxaic.criteria import Criterion, aic
+from jaxaic._selection._stopping import CalibrationWatch, warn_if_interrupted
+from jaxaic.criteria import Criterion, aic, as_calibrator
 from jaxaic.linalg import is_traced
 from jaxaic.problems import FAMILIES, Problem
-from jaxaic.search import Clock, Job, Search, as_search
+from jaxaic.search import Clock, Job, Search, Space, as_search
+
+_MOST_MODELS, _MOST_MASK_ENTRIES = 100_000, 2**28
 
 
 def _is_auto(value: Any) -> bool:
@@ -48,6 +52,18 @@ def _on_host(problem: Problem) -> Problem:
     return double if exact else FAMILIES[problem.kind].refactored(double)
 
 
+def _check_top(top: int, problem: Problem, space: Space) -> None:
+    """Refuse a list too long to hold. A `top` above the number of candidates lists them all."""
+    most = min(_MOST_MODELS, max(100, _MOST_MASK_ENTRIES // max(1, problem.columns)))
+    # Sizes up to 32 are enough to pass the limit, and quick to count.
+    small = space._replace(max_size=min(int(space.max_size), int(space.include.sum()) + 32))
+    if top > most and small.candidates > most:
+        raise ValueError(
+            f"top must be at most {most:,} for a problem of {problem.columns:,} columns, not "
+            f"{top:,}. To score models of your own choice, call the criterion on their masks."
+        )
+
+
 def select(
     problem: Problem,
     criterion: Criterion | str | Callable[..., Any] = "auto",
@@ -66,20 +82,22 @@ def select(
 ) -> Result:
     """Find the models with the lowest scores.
 
-    Ctrl-C, like `time_limit`, ends the search with the best models so far.
+    Ctrl-C, like `time_limit`, ends the search with the best models so far, and warns. If it comes
+    too late to cut anything short, it is raised.
 
     Args:
         problem: From `regression`, `mean_vector` or `two_sample`.
         criterion: A criterion or its name. "auto" picks by the shape of the problem.
         search: A search from `jaxaic.search` or its name. "auto" proves the optimum when that is
             quick, and otherwise searches locally.
-        top: How many models to list.
+        top: How many models to list, up to 100,000.
         include: The labels of terms that every model must have.
         exclude: The labels of terms that none may have.
         max_size: The most terms in a model, counting included ones but not the intercept. With
             more predictors than rows, the default is about n / log n. Under `calibrated` it
             is the end of that criterion's range.
-        time_limit: Seconds after which to stop, at the end of the round of work in hand.
+        time_limit: Seconds after which to stop, at the end of the round of work in hand. An
+            exact search still returns at least the stepwise model.
         progress: Whether to show a progress bar; "auto" does for long runs at a terminal or in a
             notebook.
         checkpoint: A file where `exhaustive` or `branch_and_bound` saves its state, and from
@@ -120,17 +138,24 @@ def select(
         team.in_double(dtype)
     elif given.dtype == np.float32:
         dtype = np.float32
+    team.check_same(problem, "data")
     check_data(problem)
     space = space_of(problem, include, exclude, max_size)
+    _check_top(top, problem, space)
+    team.check_same((space, top, each_size, search.name), "search and constraints")
     with (
         apart(),
         jax.enable_x64(True),
-        clock.catching_interrupts(),
-        progress_bar(progress) as report,
+        clock.deferring_interrupts(),
+        progress_bar(progress) as report_of,
     ):
         wanted = automatic_criterion(problem) if _is_auto(criterion) else criterion
+        watch = CalibrationWatch(clock, report_of("calibrating"))
+        if (calibrate := as_calibrator(wanted)) is not None:
+            wanted = functools.partial(calibrate, _watch=watch)
         criterion = criterion_for(problem, wanted, space)
         criterion._check(problem)
+        team.check_same((criterion, criterion.name), "criterion")
         if reason := obstacle(criterion, problem):
             raise refusal(criterion, problem, reason)
         space = screened(problem, space)
@@ -140,10 +165,17 @@ def select(
             if (limit := default_size_limit(problem, criterion, space, determinant)) is not None:
                 space = space._replace(max_size=limit)
                 automatic.add("max_size")
-        path = None if checkpoint is None else Path(checkpoint)
+        # A calibration that was cut short is another criterion, which no later call would match.
+        path = None if checkpoint is None or watch.cut_short else Path(checkpoint)
+        report = report_of("searching")
+        report(0.0)
         compiled = devices is not None or team.hosts > 1
         options = compiled, dtype, bool(each_size), report, path
         outcome = search._run(Job(problem, criterion, space, top, team, clock, *options))
+        outcome = watch.qualified(outcome)
+        if outcome.stopped is None:
+            report(1.0)
         check_outcome(problem, criterion, space, outcome, automatic)
+        warn_if_interrupted(outcome, clock)
     said = tuple(notes(problem, criterion, space, "criterion" in automatic))
     return Result(problem, criterion, space, outcome, frozenset(automatic), said)

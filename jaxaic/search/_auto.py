@@ -6,12 +6,13 @@ from typing import ClassVar
 
 from jaxaic.problems import Problem, Regression
 from jaxaic.search._core import Job, Outcome, Search
-from jaxaic.search._exhaustive import Exhaustive, seconds_for_all
-from jaxaic.search._local import Neighbours, Relaxed, Stepwise, climb, first_descent
+from jaxaic.search._exhaustive import Exhaustive, seconds_for_all, seconds_rescoring
+from jaxaic.search._local import STEPWISE_GRACE, Neighbours, Relaxed, Stepwise, climb, first_descent
 from jaxaic.search._proof import BranchAndBound, by_sorting, prove
 
 # Costs are estimated from shapes and counted in work, never timed, so the choice is reproducible.
 _EXHAUSTIVE_SECONDS = 3.0
+_RESCORING_SECONDS = 0.5
 _PROOF_SECONDS = 15.0
 _RESTART_SECONDS = 1.0
 _MOST_PROOF_COLUMNS = 96
@@ -48,10 +49,13 @@ class Auto(Search):
     def _run(self, job: Job) -> Outcome:
         if (outcome := by_sorting(job)) is not None:
             return outcome
-        if seconds_for_all(job) <= _EXHAUSTIVE_SECONDS:
-            return Exhaustive()._run(job)
         columns = job.space.columns(~job.space.exclude).sum()
         bound = job.bound if _leaves_residual(job, columns) else None
+        if seconds_for_all(job) <= _EXHAUSTIVE_SECONDS:
+            # Nearly dependent columns slow an enumeration far more than they do a proof.
+            provable = bound and columns <= _MOST_PROOF_COLUMNS
+            slowed = provable and seconds_rescoring(job) > _RESCORING_SECONDS
+            return (BranchAndBound() if slowed else Exhaustive())._run(job)
         if job.each_size:
             return (BranchAndBound() if bound else Exhaustive())._run(job)
         attempt = None
@@ -62,7 +66,7 @@ class Auto(Search):
             return attempt
         moves = Neighbours(job)
         if attempt is None:
-            first_descent(moves, leaping=True)
+            first_descent(moves, leaping=True, grace=STEPWISE_GRACE)
         if not restarts:
             return job.outcome(Stepwise.name, path=tuple(moves.path))
         climb(moves)

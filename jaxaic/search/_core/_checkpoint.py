@@ -4,13 +4,17 @@ A checkpoint is a NumPy `.npz` archive of plain arrays: `format`, `version`, a `
 the data and options, the leaderboard, and the search's own state.
 """
 
+import contextlib
 import hashlib
 import os
-import tempfile
+import secrets
+import shutil
 import time
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -60,6 +64,7 @@ class Checkpoint:
 
     def __init__(self, job: Job, search: str) -> None:
         self.job, self.path, self._saved_at = job, job.checkpoint, -np.inf
+        self._failing = False
         if self.path is not None:
             self._identity = {"options": np.array(_options(job, search)), "sketch": _sketch(job)}
 
@@ -98,7 +103,7 @@ class Checkpoint:
             return None
         job, state, failure = self.job, None, None
         try:
-            if not self.path.parent.is_dir():
+            if not Path(os.path.realpath(self.path)).parent.is_dir():
                 raise FileNotFoundError(f"The folder of the checkpoint {self.path} does not exist.")
             state = self._read() if self.path.exists() else None
         except (ValueError, OSError) as error:
@@ -114,7 +119,7 @@ class Checkpoint:
         return state
 
     def save(self, state: Callable[[], dict[str, Any]], now: bool = False) -> None:
-        """Replace the file in one step, unless it was written a moment ago."""
+        """Replace the file in one step, unless it was written a moment ago. A failure warns."""
         recent = time.monotonic() - self._saved_at < _SECONDS_BETWEEN_SAVES
         if self.path is None or not self.job.team.agree(now or not recent):
             return
@@ -126,17 +131,36 @@ class Checkpoint:
         arrays = {"format": _FORMAT, "version": _VERSION, **self._identity, **own}
         arrays |= {"masks": masks, "scores": scores, "scored": self.job.scored}
         arrays = {name: np.asarray(array) for name, array in arrays.items()}
-        handle, partial = tempfile.mkstemp(".partial", f"{self.path.name}.", self.path.parent)
         try:
-            with os.fdopen(handle, "wb") as file:
-                np.savez(file, digest=_digest(arrays), **arrays)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(partial, self.path)
-        except BaseException:
-            os.unlink(partial)
-            raise
+            _replace(self.path, {"digest": np.array(_digest(arrays)), **arrays})
+        except OSError as error:
+            if not self._failing:
+                warnings.warn(
+                    f"The checkpoint {self.path} could not be written ({error}). The search goes "
+                    f"on, and any earlier checkpoint there is still whole.",
+                    stacklevel=2,
+                )
+            self._failing = True
+        else:
+            self._failing = False
         self._saved_at = time.monotonic()
+
+
+def _replace(path: Path, arrays: State) -> None:
+    """Write an archive in one step, through any symbolic link and with the old file's mode."""
+    path = Path(os.path.realpath(path))
+    partial = path.with_name(f"{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        with partial.open("xb") as file:
+            # There may be no old file, or a file system that has no modes.
+            with contextlib.suppress(OSError):
+                shutil.copymode(path, partial)
+            np.savez(file, **arrays)  # type: ignore[arg-type]
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def _digest(state: State) -> str:

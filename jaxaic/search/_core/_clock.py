@@ -1,11 +1,11 @@
 """Deciding when a search must stop."""
 
 import contextlib
+import math
 import signal
 import threading
 import time
 from collections.abc import Iterator
-from typing import Any
 
 from jaxaic._devices import Team
 from jaxaic.search._core._outcome import Stop
@@ -15,28 +15,44 @@ class Clock:
     """A time limit and Ctrl-C, both read between rounds of work so that nothing is half done."""
 
     def __init__(self, time_limit: float | None, team: Team) -> None:
-        self._deadline = time.monotonic() + (float("inf") if time_limit is None else time_limit)
-        self._team, self._interrupted = team, False
+        self._start, self._team = time.monotonic(), team
+        self._deadline = self._start + (math.inf if time_limit is None else time_limit)
+        self._interrupted = False
         self.stopped: Stop | None = None
 
-    def expired(self) -> bool:
-        """Whether to stop. All hosts must ask together, and they get one answer."""
-        if self.stopped is None:
-            late = time.monotonic() >= self._deadline
-            if self._team.agree(late or self._interrupted):
-                self.stopped = "interrupt" if self._team.agree(self._interrupted) else "time_limit"
-        return self.stopped is not None
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._start
+
+    def expired(self, grace: float = 0.0) -> bool:
+        """Whether to stop work that may overrun the limit, or Ctrl-C, by `grace` seconds.
+
+        All hosts must ask together, and they get one answer.
+        """
+        if self.stopped and not grace:
+            return True
+        if not self._team.agree(time.monotonic() >= self._deadline + grace):
+            return False
+        self.stopped = "interrupt" if self._team.agree(self._interrupted) else "time_limit"
+        return True
+
+    def acknowledge_interrupt(self) -> None:
+        """Note that the user has been told of the interrupt, which then is not raised."""
+        self._interrupted = False
 
     @contextlib.contextmanager
-    def catching_interrupts(self) -> Iterator[None]:
-        """Turn a first Ctrl-C into a request to stop. A second one raises as usual."""
+    def deferring_interrupts(self) -> Iterator[None]:
+        """Turn a first Ctrl-C into a request to stop, and raise it on leaving unless acknowledged.
+
+        A second one raises at once.
+        """
         in_main_thread = threading.current_thread() is threading.main_thread()
         if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
             yield
             return
 
-        def request_stop(*_: Any) -> None:
-            self._interrupted = True
+        def request_stop(*_: object) -> None:
+            self._interrupted, self._deadline = True, min(self._deadline, time.monotonic())
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
         signal.signal(signal.SIGINT, request_stop)
@@ -44,3 +60,5 @@ class Clock:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+            if self._interrupted:
+                raise KeyboardInterrupt

@@ -32,6 +32,8 @@ Report = Callable[[float], None]
 # What compiling would save on each candidate, in seconds, and what it would cost.
 _QUICK_SAVING, _QUICK_COMPILING = 5e-6, 2.0
 _ACCURATE_SAVING, _ACCURATE_COMPILING = 2e-4, 2.0
+# A list longer than this is verified in batches, which may overrun the clock by so many seconds.
+_LONG_LIST, _LONG_LIST_GRACE = 2048, 1.0
 # The statistics of a candidate that each bound covers.
 _COVERED = {
     "regression": {
@@ -76,6 +78,7 @@ class Job:
         self.scorer = Scorer.of(self.criterion, self.problem)
         self.needs, self.shares_grams = self.scorer.needs, self.scorer.shares_grams
         self.board, self.scored = Leaderboard(self.top, len(self.space.include)), 0
+        self._abandoned = False
         self.cuts = Cuts(self.problem, self.space)
         self.host = self._roughest = Route(self.scorer, HOST)
         self._on_host = host_scores(self.criterion, self.problem)
@@ -164,6 +167,8 @@ class Job:
         waiting = np.argsort(floors, kind="stable")
         waiting = waiting[floors[waiting] < np.inf]
         sizes, batch = terms.sum(1), board.top
+        # A checkpoint records whole rounds, so with one the round in hand is finished.
+        watched = board.top > _LONG_LIST and self.checkpoint is None
         while True:
             hopeful = floors[waiting] <= board.threshold
             if by_size:
@@ -171,7 +176,10 @@ class Job:
             waiting = waiting[hopeful]
             if not len(waiting):
                 return
-            now = np.arange(len(waiting)) < batch
+            if watched and len(board.scores) and self.clock.expired(_LONG_LIST_GRACE):
+                self._abandoned = True
+                return
+            now = np.arange(len(waiting)) < (_LONG_LIST if watched else batch)
             if by_size:
                 now[np.unique(sizes[waiting], return_index=True)[1]] = True
             board.offer(terms[waiting[now]], self.verify(terms[waiting[now]]))
@@ -192,6 +200,8 @@ class Job:
             held = board.members()[0]
             board.offer(held, self.verify(held))
         fields = {"scored": self.scored, "stopped": self.clock.stopped} | fields
+        if self._abandoned:  # Candidates that `submit` passed over could be better.
+            fields |= {"proven": False, "stopped": self.clock.stopped, "gap": None, "totals": None}
         masks, scores = columns(board.masks[: board.top]), board.scores[: board.top]
         return Outcome(
             search, masks, scores, columns(board.size_masks), board.size_scores, **fields

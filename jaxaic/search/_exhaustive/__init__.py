@@ -1,5 +1,5 @@
 """Scoring every allowed candidate."""
 
-from jaxaic.search._exhaustive._sweep import Exhaustive, seconds_for_all
+from jaxaic.search._exhaustive._sweep import Exhaustive, seconds_for_all, seconds_rescoring
 
-__all__ = ["Exhaustive", "seconds_for_all"]
+__all__ = ["Exhaustive", "seconds_for_all", "seconds_rescoring"]

@@ -11,10 +11,12 @@ from jaxaic.search._core import Checkpoint, Job, Outcome, Route, Search, Totals,
 from jaxaic.search._exhaustive._blocks import Batch, Enumeration, Summary, weights_of
 from jaxaic.search._exhaustive._combinations import Combinations, seconds_each
 from jaxaic.search._exhaustive._doubling import Doubling
+from jaxaic.search._local import seed_stepwise
 
 _DOUBLING_SECONDS = 1.5e-8
 _MOST_CANDIDATES = 2**44
 _FEW = 2**10
+_RESCORING_SECONDS, _NEGLIGIBLE_SECONDS, _SAMPLE = 2e-4, 0.5, 64
 _HOST_SLOWER, _COMPILING_SECONDS = 4, 2.5
 
 
@@ -38,7 +40,9 @@ def _route(job: Job, kind: type[Enumeration]) -> Route:
     seconds = _costs(job)[kind is Doubling] * (1 + job.scorer.guarded)
     if job.needs is None:
         compiles = job.repays(
-            (kind, job.problem.columns), 2e-4 * job.space.candidates, _COMPILING_SECONDS
+            (kind, job.problem.columns),
+            _RESCORING_SECONDS * job.space.candidates,
+            _COMPILING_SECONDS,
         )
         return job.double if compiles else job.host
     return job.devices if job.repays(kind, _HOST_SLOWER * seconds, _COMPILING_SECONDS) else job.host
@@ -47,6 +51,25 @@ def _route(job: Job, kind: type[Enumeration]) -> Route:
 def seconds_for_all(job: Job) -> float:
     """A rough cost of an exhaustive search on one core."""
     return min(_costs(job)) if job.space.candidates <= _MOST_CANDIDATES else math.inf
+
+
+def seconds_rescoring(job: Job) -> float:
+    """A rough cost of the candidates that fail the error test, from a fixed random sample.
+
+    Those with dependent columns are left out, since one cut removes them all.
+    """
+    space = job.space
+    most = space.candidates * _RESCORING_SECONDS
+    if job.needs is None or not job.scorer.guarded or most < _NEGLIGIBLE_SECONDS:
+        return 0.0
+    # Most candidates have about half of the free terms, or as many as are allowed.
+    free = np.flatnonzero(space.free)
+    size = min(len(free) // 2, int(space.max_size - space.include.sum()))
+    terms, rng = np.tile(space.include, (_SAMPLE, 1)), np.random.default_rng(0)
+    for row in terms:
+        row[rng.choice(free, size, replace=False)] = True
+    failed = np.isnan(job.host.score(job.columns(terms))) & space.allows(terms)
+    return most * np.sum(job.verify(terms[failed]) < np.inf) / _SAMPLE
 
 
 def _refuse_if_endless(job: Job) -> None:
@@ -203,6 +226,7 @@ class Exhaustive(Search):
                 break
         checkpoint.save(state, now=True)
         if done < order.blocks:
+            seed_stepwise(job)
             return job.outcome(self.name)
         totals = None
         if np.isfinite(sums.least):

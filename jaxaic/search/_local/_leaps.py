@@ -15,6 +15,8 @@ from jaxaic.search._local._walks import descend, one_way
 
 _FEWEST_TOGETHER, _STEPS_BEFORE_LEAPS = 4, 32
 _STEPS_UPHILL = 4
+# A search that starts from the stepwise model may overrun the clock by so many seconds to reach it.
+STEPWISE_GRACE = 2.0
 _SHORTEST_PREFIX, _LONGEST_PREFIX = 128, 1024
 # Less evidence than this, which is about t², repays no criterion's penalty.
 _LEAST_EVIDENCE = 1.0
@@ -93,30 +95,30 @@ def best_prefix(moves: Neighbours) -> np.ndarray | None:
     return place < lengths[scores.argmin()]
 
 
-def first_descent(moves: Neighbours, leaping: bool = False) -> None:
+def first_descent(moves: Neighbours, leaping: bool = False, grace: float = 0.0) -> None:
     """Descend from the smallest model, and for a mean from the best prefix too.
 
     With `leaping`, a long walk goes on by leaps. The path that is left is that of the better walk.
+    It may overrun the clock by `grace` seconds.
     """
-    job, start = moves.job, moves.space.include
+    job, start, moves.grace = moves.job, moves.space.include, grace
 
     def walk(terms: np.ndarray) -> None:
         moves.most_steps = _STEPS_BEFORE_LEAPS if leaping else math.inf
         terms, moves.most_steps = descend(moves, terms), math.inf
-        if leaping and len(moves.path) >= _STEPS_BEFORE_LEAPS and not job.clock.stopped:
+        if leaping and len(moves.path) >= _STEPS_BEFORE_LEAPS and not moves.halted:
             descend(moves, leap(moves, terms))
 
     job.scored += 1
     walk(start)
-    if job.clock.stopped or (prefix := best_prefix(moves)) is None:
-        return
-    path, record, moves.path = moves.path, job.board.scores.min(initial=np.inf), []
-    proposal = _best_of(moves, prefix[None], record)
-    if proposal.beats(start, record):
-        moves.took(start, proposal, np.True_)
-        walk(prefix)
-    else:
-        moves.path = path
+    if not moves.halted and (prefix := best_prefix(moves)) is not None:
+        record = job.board.scores.min(initial=np.inf)
+        proposal = _best_of(moves, prefix[None], record)
+        if proposal.beats(start, record):
+            moves.path = []
+            moves.took(start, proposal, np.True_)
+            walk(prefix)
+    moves.grace = 0.0
 
 
 def climb(moves: Neighbours) -> None:

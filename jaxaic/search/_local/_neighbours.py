@@ -15,6 +15,7 @@ from jaxaic.search._local._changes import Changes
 from jaxaic.search._local._moves import Moves, Proposal, column_toggles, quick_moves
 
 _MASK_ENTRIES = 2**23
+_SECONDS_BETWEEN_CHECKS = 0.25
 lightly_optimised(quick_moves)
 
 
@@ -34,6 +35,9 @@ class Neighbours(Moves):
         visited: If not None, where walks have been. One that comes there ends.
         most_steps: A walk ends when the path is so long.
         seconds: The work so far, as a rough cost on one core.
+        grace: The seconds by which a walk may overrun the clock.
+        halted: Whether the clock has ended a walk.
+        report: Told the share of the work that is done.
     """
 
     def __init__(self, job: Job) -> None:
@@ -41,7 +45,15 @@ class Neighbours(Moves):
         self.path: list[Step] = []
         self.visited: set[bytes] | None = None
         self.most_steps, self.seconds = math.inf, 0.0
+        self.grace, self.halted, self.report = 0.0, False, job.report
         self._changes, self._width = Changes(job), 16
+
+    def _must_stop(self) -> bool:
+        # A walk's length is not known, but it seldom has more steps than a model can have terms.
+        longest = max(1, min(self.space.max_size, self.problem.widest))
+        self.report(min(0.99, len(self.path) / longest) if self.visited is None else 0.0)
+        self.halted = self.job.clock.expired(self.grace)
+        return self.halted
 
     def score(self, terms: np.ndarray) -> np.ndarray:
         job = self.job
@@ -97,15 +109,19 @@ class Neighbours(Moves):
         else:
             scores = np.where(wanted, np.nan, np.inf)
         rows, moves = np.nonzero(np.isnan(scores))
-        length = max(1, _MASK_ENTRIES // scores.shape[1])
+        each = 2e-4 + accurate_seconds(job.problem, int(job.columns(terms).sum())) / 8
+        length = max(1, min(_MASK_ENTRIES // scores.shape[1], int(_SECONDS_BETWEEN_CHECKS / each)))
         for start in range(0, len(rows), length):
             at = rows[start : start + length], moves[start : start + length]
+            # The last batch is never passed over, since it has the score of `terms` itself.
+            if 0 < start < len(rows) - length and self._must_stop():
+                scores[at] = np.inf
+                job.scored -= length
+                continue
             scores[at] = (job.settle if updates else job.score)(
                 self._after(terms, dropped[at[0]], at[1])
             )
-        self.seconds += len(rows) * (
-            2e-4 + accurate_seconds(job.problem, int(job.columns(terms).sum())) / 8
-        )
+        self.seconds += len(rows) * each
         job.scored += int(wanted.sum()) - 1
         return scores
 
@@ -130,9 +146,7 @@ class Neighbours(Moves):
             if (key := np.packbits(proposal.terms).tobytes()) in self.visited:
                 return np.False_
             self.visited.add(key)
-        return np.bool_(
-            len(self.path) < self.most_steps and not (may_stop and self.job.clock.expired())
-        )
+        return np.bool_(len(self.path) < self.most_steps and not (may_stop and self._must_stop()))
 
 
 def toggled_scores(

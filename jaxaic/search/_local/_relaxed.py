@@ -17,7 +17,7 @@ from jaxaic.linalg import independent_columns, precise
 from jaxaic.problems import Problem, Regression
 from jaxaic.search._core import Job, Outcome, Search, Space, keys
 from jaxaic.search._local._full_model import full_model
-from jaxaic.search._local._leaps import first_descent, leap
+from jaxaic.search._local._leaps import STEPWISE_GRACE, first_descent, leap
 from jaxaic.search._local._moves import movable
 from jaxaic.search._local._neighbours import Neighbours
 from jaxaic.search._local._walks import descend
@@ -183,6 +183,7 @@ class Relaxed(Search):
             padded = np.pad(logits, ((0, -len(logits) % length), (0, 0)))
             hands = np.split(padded, len(padded) // length)
             for first in range(0, len(hands), route.team.size):
+                job.report(first / len(hands) / 2)
                 if first and job.clock.expired():
                     break
                 found += route.run(
@@ -202,7 +203,9 @@ class Relaxed(Search):
         starts = self._starts(job, working)
         # Dense and sparse starts alternate, so that a short run has both.
         places = np.arange(len(starts))
-        for start in starts[np.argsort(np.minimum(places, places[::-1]), kind="stable")]:
+        starts = starts[np.argsort(np.minimum(places, places[::-1]), kind="stable")]
+        for done, start in enumerate(starts):
+            moves.report((1 + done / len(starts)) / 2)
             if moves.seconds > limit or job.clock.expired():
                 break
             job.scored += 1
@@ -216,6 +219,6 @@ class Relaxed(Search):
             descend(moves, job.board.masks[0])
 
     def _run(self, job: Job) -> Outcome:
-        first_descent(moves := Neighbours(job))
+        first_descent(moves := Neighbours(job), grace=STEPWISE_GRACE)
         self._improve(moves)
         return job.outcome(self.name)

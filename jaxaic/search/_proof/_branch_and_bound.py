@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from jaxaic.search._core import Checkpoint, Job, Outcome, Search, Stop
-from jaxaic.search._local import first_descent, walk_every_size
+from jaxaic.search._local import seed, seed_stepwise, walk_every_size
 from jaxaic.search._proof._frontier import Unfitted
 from jaxaic.search._proof._nodes import MOST_COLUMNS
-from jaxaic.search._proof._plan import Plan, seed
+from jaxaic.search._proof._plan import Plan
 from jaxaic.search._proof._proof import Proof
 from jaxaic.search._proof._sorted import by_sorting
 
@@ -18,7 +18,9 @@ def prove(job: Job, bound: str, patience: float = math.inf) -> Outcome:
     proof, checkpoint = Proof(job, bound), Checkpoint(job, BranchAndBound.name)
     frontier, total, stopped = proof.frontier, job.space.candidates, None
     if (saved := checkpoint.load()) is None:
-        seed(job, walk_every_size if job.each_size else first_descent)
+        if job.each_size:
+            seed(job, walk_every_size)
+        seed_stepwise(job)
         frontier.unfitted = [proof.root]
     else:
         frontier.unfitted = list(map(Unfitted, *(saved[name] for name in Unfitted._fields)))

@@ -1,10 +1,9 @@
 """Deciding, as a proof grows, whether to seek better models first and whether to compile."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 
 from jaxaic._devices import for_backend, worth_compiling
-from jaxaic.search._core import Job
-from jaxaic.search._local import Neighbours, Relaxed, descend
+from jaxaic.search._local import Relaxed, descend, seed
 from jaxaic.search._proof._beam import beam
 from jaxaic.search._proof._costs import COMPILING_SECONDS
 from jaxaic.search._proof._forecast import Forecast, forecast
@@ -20,16 +19,6 @@ _CROWDED_HOST, _CROWDED_LANES = 3000, 2000
 _FIRST_SEEKING_SECONDS, _SEEKING_SHARE, _SEEKING_SECONDS = 0.1, 0.02, 0.5
 # For each kind of proof that has repaid compiling, the width of its program.
 _widths: dict[Hashable, int] = {}
-
-
-def seed(job: Job, search: Callable[[Neighbours], object]) -> None:
-    """Fill the leaderboard by a local search, whose scores are not counted."""
-    scored = job.scored
-    search(Neighbours(job))
-    seeds, scores = job.board.members()
-    seeds = seeds[(job.floor(scores) <= job.board.threshold) | job.each_size | job.compiled]
-    job.board.offer(seeds, job.verify(seeds))
-    job.scored = scored
 
 
 class Plan:

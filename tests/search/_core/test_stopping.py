@@ -1,19 +1,23 @@
 """Time limits, Ctrl-C, progress and checkpoints."""
 
+import errno
 import functools
 import os
 import signal
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import jaxaic as ja
-from jaxaic.search._core import _checkpoint
+from jaxaic._selection import _stopping
+from jaxaic.search._core import Job, _checkpoint, _job
 from jaxaic.search._core._checkpoint import Checkpoint
 from jaxaic.search._exhaustive import _doubling
+from jaxaic.search._local import _neighbours
 from tests.tiers import sampled
 
 EXACT = "exhaustive", "branch_and_bound"
@@ -64,17 +68,128 @@ def test_a_time_limit_gives_the_best_so_far(select, search):
 
 
 @pytest.mark.parametrize("search", EXACT)
-def test_ctrl_c_gives_the_best_so_far(search, monkeypatch):
-    monkeypatch.setattr(
-        Checkpoint, "save", lambda *_, now=False: now or signal.raise_signal(signal.SIGINT)
+def test_ctrl_c_gives_the_best_so_far(search, monkeypatch, ctrl_c):
+    monkeypatch.setattr(Checkpoint, "save", lambda *_, now=False: now or ctrl_c())
+    with warnings.catch_warnings(record=True, action="default") as shown:
+        results = [ja.select(long_problem(search), "aic", search) for _ in range(2)]
+    assert ["Ctrl-C stopped the search" in str(one.message) for one in shown] == [True, True]
+    for result in results:
+        assert (result.proven, result.stopped, len(result.scores)) == (False, "interrupt", 10)
+
+
+@pytest.mark.parametrize("search", ["auto", *EXACT, "stepwise", "nested", "knock_one_out"])
+@pytest.mark.parametrize("moment", ["__post_init__", "outcome"])
+@pytest.mark.parametrize("time_limit", [None, 0])
+def test_ctrl_c_warns_or_is_raised(search, moment, time_limit, monkeypatch, ctrl_c):
+    method = getattr(Job, moment)
+    monkeypatch.setattr(Job, moment, lambda *args, **named: ctrl_c() or method(*args, **named))
+    X = np.random.default_rng(0).normal(size=(30, 5))
+    problem = ja.regression(X[:, :4], X[:, 0] + X[:, 4])
+    with warnings.catch_warnings(action="error"), pytest.raises((KeyboardInterrupt, UserWarning)):
+        ja.select(problem, "bic", search, time_limit=time_limit)
+
+
+def test_an_error_does_not_hide_ctrl_c(monkeypatch, ctrl_c):
+    monkeypatch.setattr(Job, "__post_init__", lambda job: ctrl_c() or int("an error"))
+    with pytest.raises(KeyboardInterrupt):
+        ja.select(long_problem("exhaustive"), "aic")
+
+
+@pytest.mark.parametrize("search", ["auto", *EXACT, ja.search.Relaxed(steps=0)])
+@pytest.mark.parametrize("criterion", ["aic", "ridge_full"])
+def test_a_search_cut_short_has_at_least_the_stepwise_model(search, criterion):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(60, 30))
+    problem = ja.regression(X, X[:, -5:] @ rng.normal(size=(5, 3)) + rng.normal(size=(60, 3)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Job, "repays", lambda *_: False)
+        result = ja.select(problem, criterion, search, time_limit=0)
+    assert result.stopped == "time_limit"
+    assert result.scores[0] <= ja.select(problem, criterion, "stepwise").scores[0] + 1e-8
+
+
+def test_the_clock_is_read_within_a_slow_step(monkeypatch):
+    monkeypatch.setattr(_neighbours, "_SECONDS_BETWEEN_CHECKS", 1e-3)
+    problem = long_problem("branch_and_bound")
+    result = ja.select(problem, "diagonal", "forward", time_limit=0)
+    assert result.stopped == "time_limit"
+    assert result.scored < problem.columns / 2
+    np.testing.assert_allclose(result.scores[0], result.path[0].score)
+
+
+@pytest.mark.parametrize("stop", ["time_limit", "interrupt"])
+def test_a_calibration_is_stopped_and_proves_nothing(stop, monkeypatch, ctrl_c, tmp_path):
+    monkeypatch.setattr(_stopping, "_CALIBRATION_GRACE", 0)
+    problem, path = long_problem("exhaustive"), tmp_path / "state"
+    options = {"time_limit": 0}
+    if stop == "interrupt":
+        start, options = _stopping.CalibrationWatch.__init__, {}
+        monkeypatch.setattr(
+            _stopping.CalibrationWatch, "__init__", lambda *a: ctrl_c() or start(*a)
+        )
+    with pytest.warns(UserWarning, match="stopped") as shown:
+        result = ja.select(problem, "calibrated", "exhaustive", checkpoint=path, **options)
+    assert "The calibration was stopped" in str(shown[0].message)
+    assert (result.proven, result.stopped, result.selected) == (False, stop, ())
+    assert not path.exists()
+
+
+@pytest.mark.parametrize("search", ["stepwise", "nested", ja.search.Relaxed(steps=0)])
+def test_progress_covers_calibration_and_local_searches(search, capsys):
+    ja.select(long_problem("exhaustive"), "calibrated", search, progress=True)
+    shown = capsys.readouterr().err
+    assert (
+        shown.index("calibrating") < shown.index("searching   0%") < shown.index("searching 100%")
     )
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = ja.select(long_problem(search), "aic", search)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    assert (result.proven, result.stopped, len(result.scores)) == (False, "interrupt", 10)
+
+
+@pytest.mark.parametrize("search", EXACT)
+def test_the_clock_is_read_while_a_long_list_is_filled(search, monkeypatch):
+    monkeypatch.setattr(_job, "_LONG_LIST", 16)
+    monkeypatch.setattr(_job, "_LONG_LIST_GRACE", 0)
+    run = functools.partial(ja.select, long_problem("exhaustive"), "aic", search, 256)
+    assert len(run(exclude=range(8, 20)).scores) == 256
+    result = run(exclude=range(8, 20), time_limit=0)
+    assert (result.proven, result.stopped, result.gap) == (False, "time_limit", None)
+    assert len(result.scores) < 256
+
+
+def test_a_list_too_long_to_hold_is_refused():
+    Y = np.random.default_rng(0).normal(size=(10, 5000))
+    with pytest.raises(ValueError, match="top must be at most 100,000"):
+        ja.select(ja.mean_vector(Y[:, :200]), "fdr", top=10**9)
+    with pytest.raises(ValueError, match="at most 53,687 for a problem of 5,000 columns"):
+        ja.select(ja.mean_vector(Y), "fdr", top=10**5)
+    assert len(ja.select(ja.mean_vector(Y[:, :3]), "aic", top=10**9).scores) == 8
+
+
+@pytest.mark.parametrize("search", EXACT)
+def test_a_full_disk_warns_and_loses_nothing(search, tmp_path, monkeypatch):
+    problem, path = long_problem(search), tmp_path / "state"
+    run = functools.partial(ja.select, problem, "aic", search)
+    run(checkpoint=path, time_limit=0)
+    earlier = path.read_bytes()
+
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.warns(UserWarning, match="could not be written.*No space") as shown:
+        assert_same(run(checkpoint=path), run())
+    assert (len(shown), os.listdir(tmp_path), path.read_bytes()) == (1, ["state"], earlier)
+
+
+def test_a_checkpoint_is_written_through_a_link_with_the_usual_mode(tmp_path):
+    link, target, usual = (tmp_path / name for name in ("link", "target", "usual"))
+    link.symlink_to(target)
+    usual.touch()
+    run = functools.partial(ja.select, long_problem("exhaustive"), "aic", "exhaustive")
+    run(checkpoint=link, time_limit=0)
+    assert link.is_symlink()
+    assert target.stat().st_mode == usual.stat().st_mode
+    target.chmod(0o640)
+    run(checkpoint=link, time_limit=0)
+    assert target.stat().st_mode & 0o777 == 0o640
 
 
 @pytest.mark.parametrize("search", EXACT)
