@@ -1,6 +1,7 @@
 """Choosing a criterion, and explaining why one cannot work on a problem."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,12 @@ from jaxaic._scoring import host_scores, statistics_read
 from jaxaic._selection._constraints import named
 from jaxaic.criteria import Criterion, as_calibrator, as_criterion, calibration_of
 from jaxaic.problems import Means, Problem, Regression
-from jaxaic.search import Space
+from jaxaic.search import Search, Space
 
-_AMPLE_RESIDUAL_ROWS, _FEWEST_RESIDUAL_ROWS = 5, 3
+# With fewer residual rows than this for each response or component, the penalty of aicc hides
+# effects that the next criterion finds.
+_ROWS_PER_RESPONSE, _ROWS_PER_COMPONENT = 6, 3
+_AMPLE_RESIDUAL_ROWS = 5
 _FULL_INVERSE = {"whitened_trace", "whitened_scatter", "whitened_shift"}
 _FULL_SCALE = {"full_trace", "full_square_trace", "ridge_whitened_trace"}
 
@@ -36,7 +40,9 @@ def _regression_obstacle(criterion: Criterion, problem: Regression) -> str | Non
     if constant.any() and (inverts or "log_diagonal" in read):
         return f"it needs every response to vary, and these are constant: {names}"
     # With several responses, a criterion that can score only the null model has nothing to say.
-    smallest = problem.intercept + (p > 1 and problem.columns > 0)
+    smallest = int(problem.intercept)
+    if p > 1 and problem.columns > 0:
+        smallest += Space.whole(problem).widths.min()
     if inverts and n - smallest < p:
         return (
             f"it estimates the covariance of p = {p} responses, which takes at least p residual "
@@ -89,53 +95,66 @@ def obstacle(criterion: Criterion, problem: Problem) -> str | None:
     return _means_obstacle(criterion, problem)
 
 
-def _preferences(problem: Problem) -> list[Criterion]:
-    if isinstance(problem, Means):
-        roomy = 2 * problem.p <= problem.n and problem.n > problem.p + 1
-        return [criteria.aicc] if roomy else []
-    spare, preferred = problem.n - problem.rank, []
-    if 2 * problem.p <= spare:
-        if problem.future is not None:
-            preferred.append(criteria.paic)
-        elif problem.random is not None and problem.intercept:
-            preferred.append(criteria.aicm)
-        else:
-            preferred.append(criteria.aicc)
-    if spare >= _AMPLE_RESIDUAL_ROWS:
-        preferred.append(criteria.ridge_cp)
-    if 2 * problem.p <= problem.n:
-        preferred.append(criteria.ebic())
-    if spare >= _FEWEST_RESIDUAL_ROWS:
-        preferred.append(criteria.ridge_cp)
-    return preferred
+def _first_working(problem: Problem, options: Iterable[tuple[bool, Criterion]]) -> Criterion | None:
+    """The first criterion whose condition holds, and that can compare candidates here."""
+    suited = (criterion for suits, criterion in options if suits)
+    return next((criterion for criterion in suited if obstacle(criterion, problem) is None), None)
 
 
-def _closed_form_choice(problem: Problem) -> Criterion:
-    """The first of the preferred criteria that works on this problem."""
-    working = (option for option in _preferences(problem) if obstacle(option, problem) is None)
-    return next(working, criteria.ridge_identity)
+def _regression_choice(problem: Regression) -> str:
+    """An unbiased AIC for few responses, else Cp while W has rows enough, else a calibration."""
+    n, rank, p = problem.n, problem.rank, problem.p
+    unbiased = criteria.aicc
+    if problem.future is not None:
+        unbiased = criteria.paic
+    elif problem.random is not None and problem.intercept:
+        unbiased = criteria.aicm
+    few_responses = n - rank >= (2 if p == 1 else _ROWS_PER_RESPONSE * p)
+    options = (few_responses, unbiased), (3 * rank <= 2 * n, criteria.ridge_cp)
+    choice = _first_working(problem, options)
+    return "calibrated" if choice is None else choice.name
 
 
-def _replacement(choice: Criterion, problem: Problem) -> str | None:
-    """The criterion to take where the penalty of `choice` is too heavy to find anything."""
-    if isinstance(problem, Means):
-        return "fdr" if choice is criteria.ridge_identity and problem.basis is None else None
-    return "calibrated" if choice.name in ("ebic", "ridge_identity") and problem.p > 1 else None
+def _means_choice(problem: Means) -> str:
+    """`aicc` for few components, else `fdr`, which takes no basis."""
+    n, p, plain = problem.n, problem.p, problem.basis is None
+    few_components = n > p + 1 and n >= (_ROWS_PER_COMPONENT if plain else 2) * p
+    choice = _first_working(problem, [(few_components, criteria.aicc), (plain, criteria.fdr())])
+    return (choice or criteria.ridge_identity).name
 
 
-def automatic_criterion(problem: Problem) -> str:
+def _choice(problem: Problem) -> str:
+    return _means_choice(problem) if isinstance(problem, Means) else _regression_choice(problem)
+
+
+def _closed_form_choice(problem: Problem) -> str:
+    """The choice, or what stands in for it if its penalty is not a formula."""
+    if (choice := _choice(problem)) not in ("calibrated", "fdr"):
+        return choice
+    stand_in = None
+    if isinstance(problem, Regression):
+        ample = problem.n - problem.rank >= _AMPLE_RESIDUAL_ROWS
+        options = (ample, criteria.ridge_cp), (2 * problem.p <= problem.n, criteria.ebic())
+        stand_in = _first_working(problem, options)
+    return (stand_in or criteria.ridge_identity).name
+
+
+def automatic_criterion(problem: Problem, search: Search | None = None) -> str:
     """The name of the criterion that "auto" stands for."""
-    choice = _closed_form_choice(problem)
-    replacement = _replacement(choice, problem)
-    if replacement == "calibrated" and problem.rows is None:  # type: ignore[union-attr]
+    choice = _choice(problem)
+    if choice != "calibrated" or not isinstance(problem, Regression):
+        return choice
+    if problem.rows is None:
+        stand_in = _closed_form_choice(problem)
         warnings.warn(
-            f"This problem does not hold its rows, so select takes {choice.name}, which may miss "
-            f"real terms, in place of calibrated. Make the problem again with jaxaic.regression, "
-            f"outside any JAX transformation.",
+            f"This problem does not hold its rows, so select takes {stand_in}, which is less "
+            f"reliable here, in place of calibrated. Make the problem again with "
+            f"jaxaic.regression, outside any JAX transformation.",
             stacklevel=3,
         )
-        return choice.name
-    return replacement or choice.name
+        return stand_in
+    # The range of a calibrated penalty ends before the full model, where some searches start.
+    return _closed_form_choice(problem) if getattr(search, "_from_full_model", False) else choice
 
 
 def criterion_for(problem: Problem, wanted: Any, space: Space) -> Criterion:
@@ -147,9 +166,10 @@ def criterion_for(problem: Problem, wanted: Any, space: Space) -> Criterion:
 
 def refusal(criterion: Criterion, problem: Problem, reason: str) -> ValueError:
     """An error that gives the reason and a criterion that works."""
-    choice = _closed_form_choice(problem)
-    plain = "ridge_identity" if choice.name == criterion.name else choice.name
-    others = [name for name in (_replacement(choice, problem), plain) if name]
+    plain = _closed_form_choice(problem)
+    others = dict.fromkeys(
+        [_choice(problem), "ridge_identity" if plain == criterion.name else plain]
+    )
     options = " or ".join(f"criterion={name!r}" for name in others if name != criterion.name)
     advice = f" Use {options}." if options else ""
     return ValueError(f"{criterion} cannot choose a model here: {reason}.{advice}")

@@ -1,31 +1,105 @@
-"""What a result says about its criterion: how the penalty was set, and advice."""
+"""What a result says about its criterion: its aim, how the penalty was set, and cautions."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import scipy.special
 
-from jaxaic.criteria import Criterion, aicc, calibration_of, fdr_penalties
-from jaxaic.problems import Problem, Regression
+from jaxaic.criteria import Criterion, calibration_of, fdr_penalties
+from jaxaic.problems import Means, Problem, Regression
 from jaxaic.search import Space
 
-_LIKELY = 0.8
+# The criteria that "auto" may take to find real terms. Its others estimate a risk of prediction.
+_FOR_REAL_TERMS = {"calibrated", "fdr", "ebic"}
+# To first order, aicm and paic have the penalty of aicc.
+_WITH_KNOWN_NOISE = {"aicc", "aicm", "paic", "ridge_cp"}
+_MOSTLY, _HARDLY_EVER = 0.5, 0.005
 
 
-def _chance_of_noise(problem: Regression, space: Space) -> float:
-    """Roughly how often `aicc` takes some free term when all are useless and independent."""
-    n, p, widths = problem.n, problem.p, space.widths[space.free]
-    k = problem.intercept + space.widths[space.include].sum()
+def _aicc_stays(problem: Regression, included: int, widths: np.ndarray) -> np.ndarray:
+    """The chance that `aicc` leaves a useless term out, by Bartlett's χ² for Wilks' lambda."""
+    n, p, k = problem.n, problem.p, problem.intercept + included
     g = n - k - p - 1
     widths = widths[widths < g]
     rise = p * widths * (2 * n - p - 1) / (g * (g - widths))
-    # Bartlett's approximation to Wilks' lambda.
-    statistics = (n - k - (p + widths + 1) / 2) * rise
-    return 1 - np.prod(scipy.special.chdtr(p * widths, statistics))
+    return scipy.special.chdtr(p * widths, (n - k - (p + widths + 1) / 2) * rise)
+
+
+def _mean_aicc_stays(problem: Means, included: int, widths: np.ndarray) -> np.ndarray:
+    """The same for a mean. With q free dimensions, the penalty is a constant less N saving(q)."""
+    n, q = problem.n, problem.p - included
+
+    def saving(q: np.ndarray | int) -> np.ndarray:
+        return q * (2 * n - q + 2 * problem.groups - 1) / ((n - q) * (n - q - 1))
+
+    rise = saving(q) - saving(q - widths)
+    return scipy.special.chdtr(widths, (n - q + widths / 2) * rise)
+
+
+def _ridge_cp_stays(problem: Regression, widths: np.ndarray) -> np.ndarray:
+    """The same for `ridge_cp`, which takes a column whose gain is over twice the mean gain.
+
+    A useless column's gain is about h/(1 - h), for the ridge leverage h of a random direction among
+    the m residual rows. Its first two moments give a χ² on `freedom` degrees (Satterthwaite).
+    """
+    m, w = problem.n - problem.rank, problem.spectra.w
+    leverages = w / (w + w.sum() / m)
+    mean = leverages.sum() / m
+    variance = max((leverages**2).sum() / m - mean**2, 1e-12)
+    freedom = (m + 2) * (mean * (1 - mean)) ** 2 / variance
+    return scipy.special.chdtr(freedom * widths, 2 * freedom * widths)
+
+
+def _chance_of_noise(problem: Problem, space: Space, name: str = "aicc") -> float:
+    """Roughly how often the criterion takes some free term when all are useless and independent."""
+    widths, included = space.widths[space.free], space.widths[space.include].sum()
+    if isinstance(problem, Means):
+        stays = _mean_aicc_stays(problem, included, widths)
+    elif name == "ridge_cp":
+        stays = _ridge_cp_stays(problem, widths)
+    else:
+        stays = _aicc_stays(problem, included, widths)
+    return float(1 - stays.prod())
+
+
+def _cautions(problem: Problem, name: str, space: Space) -> Iterator[str]:
+    """Where a criterion for prediction is far from a test, on either side."""
+    other = "calibrated"
+    if isinstance(problem, Means):
+        other = "fdr" if problem.basis is None else "bic"
+        if problem.basis is not None and problem.n / 3 < problem.p <= 2 * problem.n:
+            yield (
+                f"With {problem.p:,} components and {problem.N:,.0f} rows, {name} misses moderate "
+                f'effects. criterion="ridge_naive" finds more of them, and more noise.'
+            )
+    if name not in _WITH_KNOWN_NOISE:
+        return
+    chance = _chance_of_noise(problem, space, name)
+    if chance > _MOSTLY:
+        yield (
+            f"Among {space.free.sum():,} terms, {name} usually admits some noise. To find the real "
+            f'ones, use criterion="{other}".'
+        )
+    elif chance < _HARDLY_EVER and isinstance(problem, Regression):
+        yield (
+            f"Here {name} is stricter than a test, and leaves out real effects that are too weak "
+            f'to improve prediction. To find those, use criterion="{other}".'
+        )
+
+
+def _aim(problem: Problem, name: str, space: Space) -> Iterator[str]:
+    if name in _FOR_REAL_TERMS:
+        yield f"Aim: {name} aims at finding real terms."
+        return
+    yield f"Aim: {name} aims at prediction."
+    if space.free.any() and space.max_size > space.include.sum():
+        yield from _cautions(problem, name, space)
 
 
 def notes(problem: Problem, criterion: Criterion, space: Space, automatic: bool) -> Iterator[str]:
     """Sentences for the end of a result's account."""
+    if automatic:
+        yield from _aim(problem, criterion.name, space)
     if (made := calibration_of(criterion)) is not None:
         signed = "" if problem.intercept else "signed "  # type: ignore[union-attr]
         shuffles = "sign flips" if made.flips else f"{signed}permutations"
@@ -38,14 +112,4 @@ def notes(problem: Problem, criterion: Criterion, space: Space, automatic: bool)
         yield (
             f"Penalty: set by quantiles of t, for a false discovery rate of about "
             f"{criterion.parameters[0]:g} among the {problem.p:,} components."
-        )
-    elif (
-        automatic
-        and criterion is aicc
-        and isinstance(problem, Regression)
-        and _chance_of_noise(problem, space) > _LIKELY
-    ):
-        yield (
-            f"Among {space.free.sum():,} terms, aicc usually admits some noise. To find the real "
-            f'ones, use criterion="calibrated".'
         )

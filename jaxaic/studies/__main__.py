@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 
 from jaxaic.studies import (
+    _automatic,
     _choosing,
     _delsole_tippett,
     _real_terms,
@@ -21,6 +22,7 @@ STUDIES: dict[str, Callable[..., Iterator[str]]] = {
     "isoprenoid": _yamamura.isoprenoid,
     "srivastava-kubokawa": _srivastava_kubokawa.simulations,
     "leukemia": _srivastava_kubokawa.leukemia,
+    "automatic": _automatic.automatic,
     "few-responses": _choosing.few_responses,
     "many-responses": _choosing.many_responses,
     "cross-validation": _choosing.cross_validation,

@@ -15,14 +15,16 @@ from tests.tiers import thorough
 @pytest.mark.parametrize(
     ("rows", "columns", "responses", "options", "expected"),
     [
-        (46, 5, 20, {}, "aicc"),
-        (46, 5, 21, {}, "ridge_cp"),
+        (48, 5, 7, {}, "aicc"),
+        (48, 5, 8, {}, "ridge_cp"),
         (46, 5, 2, {"future": np.ones((3, 5))}, "paic"),
         (46, 5, 2, {"random": [1]}, "aicm"),
-        (46, 42, 100, {}, "ridge_cp"),
+        (48, 31, 100, {}, "ridge_cp"),
+        (48, 32, 100, {}, "calibrated"),
         (46, 42, 3, {}, "calibrated"),
-        (46, 43, 100, {}, "calibrated"),
-        (46, 90, 1, {}, "ebic"),
+        (46, 43, 1, {}, "aicc"),
+        (46, 44, 1, {}, "calibrated"),
+        (46, 90, 1, {}, "calibrated"),
         (46, 90, 3, {}, "calibrated"),
         (46, 90, 100, {}, "calibrated"),
     ],
@@ -35,7 +37,12 @@ def test_the_criterion_follows_the_shape(rows, columns, responses, options, expe
 
 @pytest.mark.parametrize(
     ("components", "basis", "expected"),
-    [(5, None, "aicc"), (50, None, "fdr"), (50, np.eye(50, 3), "ridge_identity")],
+    [
+        (6, None, "aicc"),
+        (7, None, "fdr"),
+        (9, np.eye(9, 3), "aicc"),
+        (50, np.eye(50, 3), "ridge_identity"),
+    ],
 )
 def test_the_criterion_for_means(components, basis, expected):
     sample = np.random.default_rng(0).normal(size=(20, components))
