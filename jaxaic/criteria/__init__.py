@@ -43,6 +43,7 @@ from jaxaic.criteria._catalogue import (
 )
 from jaxaic.criteria._criterion import Criterion, Score
 from jaxaic.criteria._fdr import fdr, fdr_penalties as fdr_penalties
+from jaxaic.criteria._fdr_cautions import fdr_cautions as fdr_cautions
 
 __all__ = [
     "Criterion",

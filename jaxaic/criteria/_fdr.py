@@ -62,6 +62,8 @@ def fdr(level: ArrayLike = 0.05) -> Criterion:
     those left out, plus `g(q_1) + ... + g(q_size)`, where q_i is the upper `level i/(2p)` quantile
     of t (after Abramovich, Benjamini, Donoho and Johnstone 2006). A sort proves its optimum.
 
+    Two samples' t statistics pool their variances. For unequal spreads, use `problem.welch()`.
+
     Example:
         >>> import jaxaic as ja, numpy as np
         >>> treated, control = np.random.default_rng(0).normal(size=(2, 20, 500))

@@ -9,7 +9,9 @@ from jaxaic.problems._families import FAMILIES as FAMILIES
 from jaxaic.problems._means import (
     Means,
     MeanStatistics,
+    Moments as Moments,
     Spectrum as Spectrum,
+    WelchMeans as WelchMeans,
     reduce_means as reduce_means,
     whitened as whitened,
 )

@@ -10,7 +10,8 @@ import pytest
 from scipy import stats
 
 import jaxaic as ja
-from jaxaic.criteria import fdr
+from jaxaic.criteria import fdr, fdr_cautions
+from jaxaic.criteria._criterion import names_for
 from tests.data import table
 from tests.search import cases
 from tests.tiers import sampled, thorough
@@ -31,10 +32,14 @@ def problem_of(groups, **options):
 
 def literal(groups, masks, level=0.05):
     test = stats.ttest_1samp(*groups, 0) if len(groups) == 1 else stats.ttest_ind(*groups)
-    N, p = sum(map(len, groups)), masks.shape[1]
-    n = N - len(groups)
+    N = sum(map(len, groups))
+    return scores_of(test.statistic, N, N - len(groups), masks, level)
+
+
+def scores_of(statistics, N, n, masks, level=0.05):
+    p = masks.shape[1]
     quantiles = stats.t.isf(level * np.arange(1, p + 1) / (2 * p), n)
-    evidence, costs = (N * np.log(1 + t**2 / n) for t in (test.statistic, quantiles))
+    evidence, costs = (N * np.log(1 + t**2 / n) for t in (statistics, quantiles))
     return np.array([evidence[~mask].sum() + costs[: mask.sum()].sum() for mask in masks])
 
 
@@ -147,13 +152,93 @@ def test_the_estimates_are_the_observed_differences(rows):
     np.testing.assert_allclose(result.coefficients, expected, rtol=1e-9)
 
 
-def test_constant_components_count_only_if_they_differ():
+def test_a_component_with_no_spread_has_no_t_statistic():
     first, second = samples((7, 11))
     first[:, [0, 2]], second[:, [0, 2]] = [0.1, 1], [0.1, 2]
     with pytest.warns(UserWarning, match="constant"):
         result = ja.select(ja.two_sample(first, second), "fdr")
-    assert result.masks[0, [0, 2]].tolist() == [False, True]
+    assert result.masks[0, :3].tolist() == [False, True, False]
     assert np.isfinite(result.scores).all()
+    assert fdr_cautions(result.problem, fdr())[0].endswith("cannot find their effects: 2.")
+
+
+def test_counts_in_few_rows_hold_the_level():
+    rng = np.random.default_rng(0)
+    for counts in rng.poisson(1, (2, 3, 500)), rng.integers(2, size=(2, 3, 500)):
+        with pytest.warns(UserWarning, match="constant"):
+            assert ja.select(ja.two_sample(*counts), "fdr").selected == ()
+
+
+@pytest.mark.parametrize("rows", [(2, 9), (15, 5), (4, 4)])
+def test_welch_scores_and_errors_are_those_of_the_definition(rows):
+    first, second = samples(rows)
+    first = first * np.logspace(-2, 2, 9)
+    problem = pickle.loads(pickle.dumps(ja.two_sample(first, second))).welch()
+    t = stats.ttest_ind(first, second, equal_var=False).statistic
+    expected = scores_of(t, sum(rows), min(rows) - 1, MASKS)
+    for search in "auto", "exhaustive":
+        result = ja.select(pickle.loads(pickle.dumps(problem)), "fdr", search, include=[1])
+        cases.assert_top_list(result, *cases.ranked(MASKS[MASKS[:, 1]], expected[MASKS[:, 1]]))
+    pytest.importorskip("pandas")
+    estimates = result.coefficient_table().to_frame()
+    np.testing.assert_allclose(
+        estimates.estimate / estimates.optimistic_std_error, t[result.masks[0]]
+    )
+
+
+@thorough
+def test_a_welch_problem_passes_through_jit():
+    problem = problem_of(samples()).welch()
+    np.testing.assert_allclose(jax.jit(fdr())(problem, MASKS), fdr()(problem, MASKS))
+
+
+def test_welch_refusals():
+    first, second = samples((12, 12), p=9)
+    with pytest.raises(ValueError, match="compares two samples"):
+        ja.mean_vector(first).welch()
+    with pytest.raises(ValueError, match="2 rows in each group"):
+        ja.two_sample(first[:1], second).welch()
+    with pytest.raises(ValueError, match="does not hold them"):
+        jax.tree.map(np.asarray, ja.two_sample(first, second)).welch()
+    for name in {"auto", *names_for("means")} - {"fdr"}:
+        with pytest.raises(ValueError, match="Pass criterion='fdr'"):
+            ja.select(ja.two_sample(first[:, :2], second[:, :2]).welch(), name)
+
+
+def test_the_moments_are_those_of_each_group():
+    groups = [np.exp(group) * np.logspace(-90, 90, 9) for group in samples((9, 7))]
+    for group, moments in zip(groups, ja.two_sample(*groups).moments, strict=True):
+        group = group / group.max(0)
+        parts = group, group[::2], group[1::2]
+        np.testing.assert_allclose(moments.skewness, [stats.skew(g, bias=False) for g in parts])
+        np.testing.assert_allclose(moments.kurtosis, stats.kurtosis(group, bias=False))
+
+
+@pytest.mark.parametrize(
+    ("law", "rows", "scale", "cause"),
+    [
+        (stats.norm, (5, 15), 2, "unequal spreads"),
+        (stats.norm, (5, 15), np.tile([0.4, 2.5], 100), "unequal spreads"),
+        (stats.norm, (3, 3), 0, "unequal spreads"),
+        (stats.expon(-1), (20,), 1, "skewed"),
+        (stats.expon(-1), (20,), np.tile([-1, 1], 100), "skewed"),
+        (stats.t(8), (3, 30), 1, "heavy tails"),
+        (stats.uniform(-1, 2), (8,), 1, "short tails"),
+        (stats.norm, (5, 15), 1, None),
+        (stats.norm, (5, 15), 0.5, None),
+        (stats.norm, (1, 2), 1, None),
+        (stats.t(3), (20,), 1, None),
+    ],
+)
+def test_cautions_name_the_cause(law, rows, scale, cause):
+    rng = np.random.default_rng(0)
+    first, *rest = (law.rvs(size=(count, 200), random_state=rng) for count in rows)
+    problem = problem_of([first * scale + 3 * (np.arange(200) < 10), *rest])
+    cautions = fdr_cautions(problem, fdr())
+    assert any(cause in caution for caution in cautions) if cause else not cautions
+    assert fdr_cautions(problem, ja.criteria.ridge_identity) == []
+    if cause in ("unequal spreads", "heavy tails"):
+        assert fdr_cautions(problem.welch(), fdr()) == []
 
 
 def test_refusals():

@@ -1,7 +1,14 @@
 """The problem of one or two means, and its candidates' statistics."""
 
 from jaxaic.problems._means._minors import MeanMinors, whitened
-from jaxaic.problems._means._problem import Means, Spectrum, reduce_means, refactored_means
+from jaxaic.problems._means._moments import Moments
+from jaxaic.problems._means._problem import (
+    Means,
+    Spectrum,
+    WelchMeans,
+    reduce_means,
+    refactored_means,
+)
 from jaxaic.problems._means._residuals import MeanResiduals
 from jaxaic.problems._means._statistics import MeanStatistics
 
@@ -10,7 +17,9 @@ __all__ = [
     "MeanResiduals",
     "MeanStatistics",
     "Means",
+    "Moments",
     "Spectrum",
+    "WelchMeans",
     "reduce_means",
     "refactored_means",
     "whitened",

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -25,6 +25,7 @@ from jaxaic.linalg import (
     vary_together,
     working_dtype,
 )
+from jaxaic.problems._means._moments import Moments, moments_of
 
 
 class Spectrum(NamedTuple):
@@ -35,12 +36,11 @@ class Spectrum(NamedTuple):
     whitener: Any
 
 
-@jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False, repr=False)
 class Means:
     """A reduced mean problem: an immutable pytree, made by `mean_vector` or `two_sample`.
 
-    `N`, `groups`, `p` and `columns` are public. The other fields may change.
+    `N`, `groups`, `p`, `columns` and `welch` are public. The other fields may change.
     """
 
     kind: ClassVar[str] = "means"
@@ -58,8 +58,10 @@ class Means:
     independent: Any
     finite: Any
     spectrum: Spectrum
-    groups: int = field(metadata={"static": True})
-    labels: Hashable = field(default=None, metadata={"static": True})
+    groups: int
+    labels: Hashable = None
+    # No part of the pytree, whose structure serialised programs have fixed.
+    moments: tuple[Moments, ...] | None = None
 
     @property
     def p(self) -> int:
@@ -106,11 +108,33 @@ class Means:
 
     @property
     def evidence(self) -> Any:
-        """N log(1 + t²/n) for each component's own t statistic. It is finite where t is not."""
+        """N log(1 + t²/n) for each component's own t statistic, and 0 where it has no spread."""
         xp = namespace(self.d)
-        least = (xp.finfo(self.dtype).eps * self.d) ** 2
-        squares = positive(xp, xp.maximum(self.spread**2, least))
-        return self.N * xp.log1p(self.w * self.d**2 / squares)
+        effects = xp.where(self.spread > 0, self.d / positive(xp, self.spread), 0)
+        return self.N * xp.log1p(self.w * effects**2)
+
+    def welch(self) -> "WelchMeans":
+        """This two-sample problem with Welch's statistics, for `fdr` where spreads are unequal.
+
+        Each is d / √(s1²/N1 + s2²/N2). They have min(N1, N2) - 1 degrees of freedom, which for
+        normal data is conservative at every ratio of the spreads.
+        """
+        if self.groups != 2:
+            raise ValueError("Welch's statistic compares two samples, and this problem has one.")
+        if self.moments is None:
+            raise ValueError(
+                "Welch's statistic needs each group's own variances, and this problem does not "
+                "hold them: it was pickled by an earlier release, or has been through a JAX "
+                "transformation. Make it again with jaxaic.two_sample, outside jit and vmap."
+            )
+        freedom = min(group.rows for group in self.moments) - 1
+        if freedom < 1:
+            raise ValueError("Welch's statistic needs at least 2 rows in each group.")
+        errors = sum(group.variance / group.rows for group in self.moments)
+        spread = np.linalg.norm(self.root, axis=0) * np.sqrt(freedom * self.w * errors)
+        kept = {field.name: getattr(self, field.name) for field in fields(Means)}
+        problem = WelchMeans(**kept | {"spread": spread}, freedom=float(freedom))
+        return replace(frozen(problem), moments=self.moments)
 
     def spanning(self, masks: Any) -> Any:
         """As for a regression. Groups of basis vectors may not overlap."""
@@ -119,7 +143,33 @@ class Means:
     def __repr__(self) -> str:
         concrete = isinstance(self.N, np.ndarray) and self.N.ndim == 0
         rows = f"N={self.N:.0f}, " if concrete else ""
-        return f"Means({rows}groups={self.groups}, columns={self.columns}, p={self.p})"
+        sizes = f"groups={self.groups}, columns={self.columns}, p={self.p}"
+        return f"{type(self).__name__}({rows}{sizes})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WelchMeans(Means):
+    """Two samples that share no covariance matrix, so that only their t statistics have meaning.
+
+    `spread` is such that each component's squared standard error is spread² / (n w), as ever.
+    """
+
+    freedom: Any = None
+
+    @property
+    def n(self) -> Any:
+        """The degrees of freedom of each t statistic."""
+        return self.freedom
+
+
+_STATIC = ["groups", "labels"]
+for _kind in Means, WelchMeans:
+    jax.tree_util.register_dataclass(
+        _kind,
+        data_fields=[f.name for f in fields(_kind) if f.name not in (*_STATIC, "moments")],
+        meta_fields=_STATIC,
+        drop_fields=["moments"],
+    )
 
 
 def _spectrum(xp: Any, root: Any, spread: Any, tolerance: Any) -> Spectrum:
@@ -142,7 +192,10 @@ def _reduce(xp: Any, samples: Sequence[Any], basis: Any, rounding: tuple[float, 
     finite = xp.isfinite(pooled).all() & (scale > 0)
     scale = positive(xp, scale)
     spread = spread / scale
-    root = unit * spread
+    root, moments = unit * spread, None
+    if xp is np:
+        groups = np.split(unit, [len(samples[0])])[: len(samples)]
+        moments = tuple(moments_of(group, tolerance) for group in groups)
     if xp is np and len(root) > root.shape[1]:
         root = np.linalg.qr(root, mode="r")
     basis_scale = basis_tolerance = None
@@ -166,6 +219,7 @@ def _reduce(xp: Any, samples: Sequence[Any], basis: Any, rounding: tuple[float, 
         finite=finite,
         spectrum=factorise(xp, _spectrum, root, spread, tolerance),
         groups=len(samples),
+        moments=moments,
     )
 
 
@@ -184,7 +238,8 @@ def reduce_means(samples: Sequence[Any], basis: Any = None) -> Means:
     if is_traced((samples, basis)):
         return _reduce_traced(samples, basis, rounding)
     samples, basis = jax.tree.map(lambda array: np.asarray(array, float), (samples, basis))
-    return frozen(_reduce(np, samples, basis, rounding))
+    problem = _reduce(np, samples, basis, rounding)
+    return replace(frozen(problem), moments=problem.moments)
 
 
 def refactored_means(problem: Means) -> Means:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from jaxaic.linalg import LOG_2PI, Array, namespace
-from jaxaic.problems._means._problem import Means
+from jaxaic.problems._means._problem import Means, WelchMeans
 
 
 class MeanStatistics:
@@ -42,6 +42,11 @@ class MeanStatistics:
     @property
     def distance(self) -> Array:
         """e'Pe."""
+        if isinstance(self._problem, WelchMeans):
+            raise ValueError(
+                "This criterion pools the two groups' covariances, which a problem from welch() "
+                "does not. Pass criterion='fdr', or leave welch() out."
+            )
         return self._source.distance
 
     @property
