@@ -2,17 +2,35 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax.sharding import AxisType, PartitionSpec
 
+T = TypeVar("T")
 
-def is_placed(tree: Any) -> bool:
-    """Whether a user has put any of these arrays on a device, or one is on an accelerator."""
+
+def devices_of(tree: Any) -> list[jax.Device]:
+    """The devices on which a user has put any of these arrays. An accelerator always counts."""
     arrays = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array)]
-    return any(a.committed or next(iter(a.devices())).platform != "cpu" for a in arrays)
+    held = {one for a in arrays for one in a.devices() if a.committed or one.platform != "cpu"}
+    return sorted(held, key=lambda device: device.id)
+
+
+def default_devices() -> list[jax.Device]:
+    """This host's devices, or those that `jax.default_device` names."""
+    chosen = jax.default_device.value
+    if chosen is None or isinstance(chosen, str):
+        return jax.local_devices(backend=chosen)
+    return [chosen]
+
+
+def placed(tree: T) -> T:
+    """The tree with JAX arrays for its NumPy ones, by transfers that a guard counts as explicit."""
+    return jax.tree.map(
+        lambda leaf: leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf), tree
+    )
 
 
 def is_sharded(array: Any) -> bool:
@@ -47,7 +65,7 @@ def shard_by_shard(function: Callable[..., Any], split: Any, *arguments: Any) ->
         )
     specs = [PartitionSpec(*axes[:count]) for count in counts]
 
-    def placed(leaf: Any, count: int, spec: PartitionSpec) -> Any:
+    def laid_out(leaf: Any, count: int, spec: PartitionSpec) -> Any:
         if count and extra:
             leaf = jnp.concatenate([leaf, jnp.repeat(leaf[:1], extra, axis=0)])
         return leaf if automatic else jax.sharding.reshard(leaf, jax.NamedSharding(mesh, spec))
@@ -60,5 +78,5 @@ def shard_by_shard(function: Callable[..., Any], split: Any, *arguments: Any) ->
         "out_specs": PartitionSpec(*axes),
         "check_vma": False,
     }
-    results = jax.shard_map(local, mesh=mesh, **options)(*map(placed, leaves, counts, specs))
+    results = jax.shard_map(local, mesh=mesh, **options)(*map(laid_out, leaves, counts, specs))
     return jax.tree.map(lambda leaf: leaf[:-extra], results) if extra else results

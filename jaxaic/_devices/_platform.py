@@ -11,10 +11,8 @@ T = TypeVar("T")
 
 # `with shaped_for("cpu"):` is part of the key of every trace that JAX caches.
 shaped_for = jax.make_user_context(None)
-# `with mapped_over(count):` says that `vmap` will make that many copies of all that is traced.
-mapped_over = jax.make_user_context(1)
 # A TPU compiles several times as long for arrays whose last axis ends within a tile.
-TILE = 1024
+_TILE = 1024
 
 
 def for_backend(cpu: T, accelerator: T) -> T:
@@ -23,9 +21,16 @@ def for_backend(cpu: T, accelerator: T) -> T:
 
 
 def at_once(room: int, each: int) -> int:
-    """How many items of `each` entries an accelerator takes at once, in `room` for all copies."""
-    count = max(1, room // (each * mapped_over.value))
-    return count - count % TILE or 1 << count.bit_length() - 1
+    """How many items of `each` entries an accelerator takes at once, in `room` entries."""
+    count = max(1, room // each)
+    return count - count % _TILE or 1 << count.bit_length() - 1
+
+
+def even_chunk(count: int, most: int) -> int:
+    """The length of the chunks for `count` items. On an accelerator they are even, whole tiles."""
+    if min(count, most) <= _TILE or for_backend(cpu=True, accelerator=False):
+        return min(count, most)
+    return -(-count // (-(-count // most) * _TILE)) * _TILE
 
 
 def on_each_platform(function: Callable[..., T], *arguments: Any) -> T:

@@ -10,15 +10,14 @@ from jaxaic._scoring._accurate import (
 from jaxaic._scoring._chunks import (
     filled,
     in_chunks,
-    quick_chunk,
-    quick_width,
     repaired,
     score_stack,
 )
 from jaxaic._scoring._eager import score_accurately, score_quickly
 from jaxaic._scoring._evaluation import double_device, score_source, score_values
-from jaxaic._scoring._quick import Scorer, tolerance
+from jaxaic._scoring._quick import Scorer, quick_width, tolerance
 from jaxaic._scoring._reads import statistics_read, unlabelled
+from jaxaic._scoring._replicates import entries_held, replicate, serves
 from jaxaic._scoring._stacks import check_single, checked_masks, score_masks
 from jaxaic._scoring._traced import on_device, score_traced
 
@@ -29,13 +28,14 @@ __all__ = [
     "check_single",
     "checked_masks",
     "double_device",
+    "entries_held",
     "filled",
     "host_scores",
     "in_chunks",
     "on_device",
-    "quick_chunk",
     "quick_width",
     "repaired",
+    "replicate",
     "score_accurately",
     "score_chunk",
     "score_masks",
@@ -45,6 +45,7 @@ __all__ = [
     "score_stack",
     "score_traced",
     "score_values",
+    "serves",
     "statistics_read",
     "tolerance",
     "unlabelled",

@@ -12,7 +12,8 @@ from jaxaic.linalg import Array, each, on_host, precise
 from jaxaic.problems import FAMILIES, Problem, Regression
 
 
-def _entries(problem: Problem, width: int) -> int:
+def accurate_entries(problem: Problem, width: int) -> int:
+    """Roughly how many numbers one candidate's residuals take."""
     if isinstance(problem, Regression):
         return len(problem.x) * (width + problem.p)
     return problem.p * (len(problem.root) + (0 if problem.basis is None else width))
@@ -20,7 +21,7 @@ def _entries(problem: Problem, width: int) -> int:
 
 def accurate_chunk(problem: Problem, width: int) -> int:
     """How many candidates' residuals to hold at once."""
-    entries = _entries(problem, width)
+    entries = accurate_entries(problem, width)
     return for_backend(
         cpu=max(1, min(16, 2**16 // entries)), accelerator=min(1024, at_once(2**24, entries))
     )

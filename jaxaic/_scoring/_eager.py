@@ -1,27 +1,30 @@
-"""Scoring concrete masks from Python: in blocks of one shape, on every core or device.
+"""Scoring concrete masks from Python: in NumPy, or compiled in blocks of one shape on every core.
 
-The host sorts the masks and sends doubted scores back, so the accurate route is compiled only if
-some candidate needs it.
+Scores that fail the error test come back as NaN, so the QR route is compiled only if many do.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxaic._devices import Host, Team, for_backend, shaped_for
-from jaxaic._scoring._accurate import accurate_chunk, score_chunk
-from jaxaic._scoring._chunks import filled, quick_sorted, quick_width
+from jaxaic._devices import HOST, Host, Team, for_backend, shaped_for, worth_compiling
+from jaxaic._scoring._accurate import accurate_chunk, host_scores, score_chunk
+from jaxaic._scoring._chunks import filled, in_chunks
 from jaxaic._scoring._formula import Formula
-from jaxaic._scoring._quick import Scorer
-from jaxaic.linalg import Array, padded_count, precise
+from jaxaic._scoring._quick import Scorer, quick_width
+from jaxaic.linalg import Array, padded, padded_count, precise
 from jaxaic.problems import Problem
+
+# So many masks repay compiling each route.
+_MASKS_FOR_GRAM, _MASKS_FOR_QR = 30_000, 4_000
 
 
 @precise
 def _quick_block(width: int, scorer: Scorer, block: tuple[Array, Array]) -> Array:
-    return quick_sorted(scorer, width, *block)
+    return scorer.quick_masks(block[0], width)
 
 
 @precise
@@ -36,81 +39,81 @@ def _accurate_block(
     )
 
 
-def _by_size(masks: np.ndarray) -> np.ndarray:
-    return np.argsort(masks.sum(1, dtype=np.min_scalar_type(masks.shape[1])), kind="stable")
+def block_length(columns: int) -> int:
+    """How many masks one compiled call takes, so that its program serves a stack of any length."""
+    return min(for_backend(cpu=2**13, accelerator=2**18), 256 * max(1, 2**15 // columns))
 
 
 def _in_blocks(
-    team: Team,
-    kernel: Any,
-    width: int,
-    shared: Any,
-    masks: np.ndarray,
-    shape: tuple[int, int],
-    least: int,
+    team: Team, kernel: Callable, width: int, shared: Any, masks: np.ndarray, shape: tuple[int, int]
 ) -> np.ndarray:
-    """Run `kernel` on blocks of masks of one `shape`, dealt so that every lane gets like work."""
-    order = _by_size(masks)
-    if len(masks) < 2 * least:
+    """Run `kernel` on blocks of masks of one `shape`, and on as many for each worker."""
+    if len(masks) < shape[0] // 4:
         team = team.local()
-    count = -(-len(masks) // shape[0])
-    count = max(count, min(team.size * -(-count // team.size), len(masks) // least))
-    scores, per_round = np.empty(len(masks)), 8 * team.size
-    for start in range(0, count, per_round):
-        hands = [order[block::count] for block in range(start, min(start + per_round, count))]
-        blocks = []
-        for hand in hands:
-            block = np.zeros(shape, bool)
-            block[: len(hand), : masks.shape[1]] = masks.take(hand, axis=0)
-            blocks.append((block, np.int32(len(hand))))
-        for hand, found in zip(hands, team.run(kernel, (width,), shared, blocks), strict=True):
-            scores[hand] = found[: len(hand)]
-    return scores
+    count = min(
+        team.size * -(-len(masks) // (shape[0] * team.size)), -(-8 * len(masks) // shape[0])
+    )
+    parts, found, shared = np.array_split(masks, count), [], team.place(shared)
+    for start in range(0, count, per_round := 32 * team.size):
+        some = parts[start : start + per_round]
+        blocks = [(padded(part, *shape), np.int32(len(part))) for part in some]
+        scores = team.run(kernel, (width,), shared, blocks)
+        found += [block[: len(part)] for block, part in zip(scores, some, strict=True)]
+    return np.concatenate(found, dtype=float)
 
 
 def score_accurately(
     criterion: Formula, problem: Problem, masks: np.ndarray, team: Team
 ) -> np.ndarray:
     """Scores of boolean `masks[N, K]` from their residuals, compiled."""
-    width = problem.widest
+    width, sizes = problem.widest, masks.sum(1)
     if width > 48:
-        largest = int(masks.sum(1).max(initial=0))
-        width = min(width, max(32, 1 << (largest - 1).bit_length()))
+        width = min(width, max(32, 1 << (int(sizes.max(initial=0)) - 1).bit_length()))
     with shaped_for(team.platform):
-        chunk = accurate_chunk(problem, width)
-    shape = 32 * chunk, problem.columns
-    return _in_blocks(team, _accurate_block, width, (criterion, problem), masks, shape, 4 * chunk)
+        shape = 32 * accurate_chunk(problem, width), problem.columns
+    # A chunk costs as much as its widest mask.
+    order, scores = np.argsort(sizes, kind="stable"), np.empty(len(masks))
+    scores[order] = _in_blocks(
+        team, _accurate_block, width, (criterion, problem), masks[order], shape
+    )
+    return scores
 
 
 def score_quickly(scorer: Scorer, masks: np.ndarray, team: Team | Host) -> np.ndarray:
-    """Scores of boolean `masks[N, K]` by minors, with NaN where they are in doubt."""
-    scores = np.full(len(masks), np.nan)
+    """Scores of boolean `masks[N, K]` by minors, with NaN where they fail the error test."""
     if scorer.minors is None or not len(masks):
-        return scores
-    if isinstance(team, Host):
-        order = _by_size(masks)
-        width = max(1, min(quick_width(scorer.problem), int(masks[order[-1]].sum())))
-        (scores[order],) = team.run(_quick_block, (width,), scorer, [(masks[order], None)])
-        return scores
-    columns = padded_count(masks.shape[1])
+        return np.full(len(masks), np.nan)
+    width, columns = quick_width(scorer.problem), padded_count(masks.shape[1])
     with shaped_for(team.platform):
-        length = min(for_backend(cpu=2**13, accelerator=2**18), max(128, 2**23 // columns))
-    width = quick_width(scorer.problem)
+        shape = block_length(columns), columns
+    if isinstance(team, Host):
+        return in_chunks(lambda some: _quick_block(width, scorer, (some, None)), shape[0], masks)
     scorer = scorer.in_precision(jax.dtypes.canonicalize_dtype(scorer.problem.dtype)).outline()
-    return _in_blocks(team, _quick_block, width + -width % 8, scorer, masks, (length, columns), 256)
+    return _in_blocks(team, _quick_block, width + -width % 8, scorer, masks, shape)
 
 
 def score_eagerly(
-    criterion: Formula, problem: Problem, masks: np.ndarray, team: Team
+    criterion: Formula, problem: Problem, masks: np.ndarray, team: Team, compiled: bool
 ) -> np.ndarray:
-    """Final scores of boolean `masks[N, K]`, for a problem on the host."""
+    """Final scores of boolean `masks[N, K]`. Unless `compiled`, a short stack stays in NumPy."""
     dtype, masks = jax.dtypes.canonicalize_dtype(problem.dtype), problem.spanning(masks)
     scorer = Scorer.of(criterion, problem)
-    # On a CPU, float64 costs less than guarding and repairing float32 would.
+
+    def compiles(count: int, repaid_by: int) -> bool:
+        program = repaid_by, jax.tree.structure(criterion), padded_count(problem.columns), problem.p
+        return compiled or (count > 64 and worth_compiling(program, count / repaid_by))
+
+    # On a CPU, float64 costs less than testing and rescoring float32 would.
     widened = team.platform == "cpu" and scorer.in_precision(dtype).guarded
     with jax.enable_x64(dtype == np.float64 or (widened and problem.dtype == np.float64)):
-        scores = score_quickly(scorer, masks, team)
-        if (doubted := np.isnan(scores)).any():
-            scores[doubted] = score_accurately(criterion, problem, masks[doubted], team)
+        scores = score_quickly(
+            scorer, masks, team if compiles(len(masks), _MASKS_FOR_GRAM) else HOST
+        )
+        if len(failed := np.flatnonzero(np.isnan(scores))):
+            scores[failed] = (
+                score_accurately(criterion, problem, masks[failed], team)
+                if compiles(len(failed), _MASKS_FOR_QR)
+                else host_scores(criterion, problem)(masks[failed], False)
+            )
     with np.errstate(over="ignore"):
-        return scores.astype(dtype)
+        return scores.astype(dtype, copy=False)

@@ -1,23 +1,38 @@
 """The quick route: a family of candidates from minors, with NaN where rounding may have told."""
 
 import dataclasses
-import math
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from jaxaic._devices import at_once, for_backend
 from jaxaic._scoring._evaluation import score_values
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._reads import statistics_read
-from jaxaic.linalg import Array, Masked, Subsets, each, namespace, on_host, precise
+from jaxaic.linalg import Array, Stack, Subsets, each, fold, namespace, on_host, precise
 from jaxaic.problems import FAMILIES, Problem, Regression
 
+Values = dict[str, Array]
 # Forming and eliminating a Gram matrix of unit columns moves it by about this many ε at the most.
 _BACKWARD_ERROR = 4
 # A shake is this many times larger, so that its effect stands clear of the rounding itself.
 _AMPLIFICATION = 16
+_WIDEST_QUICK = 64
+
+
+def backward_error(dtype: Any) -> float:
+    """The δ by which forming and eliminating a Gram matrix of unit columns may move it."""
+    return _BACKWARD_ERROR * float(np.finfo(dtype).eps)
+
+
+def quick_width(problem: Problem) -> int:
+    """The most columns of a candidate that is scored by its own minors. It is one of a few."""
+    return min(problem.widest + -problem.widest % 8, problem.columns, _WIDEST_QUICK) or 1
 
 
 def tolerance(problem: Problem, dtype: Any, scores: Array = 0.0) -> Array:
@@ -45,13 +60,14 @@ class Scorer:
         rounding: That of the problem's data.
         columns: The problem's, if the formula reads that number.
         relative: Whether scores leave out the part that all candidates share.
-        guarded: Whether each score's error must be estimated, which doubles the work.
+        guarded: Whether each score's error may have to be estimated, which doubles the work. In a
+            trace, `magnification` settles that when the program runs.
     """
 
     criterion: Formula
     problem: Problem
     minors: Any
-    magnification: Array
+    magnification: Array | None
     rounding: Array
     columns: int | None = _static()
     relative: bool = _static()
@@ -59,32 +75,37 @@ class Scorer:
 
     @staticmethod
     @precise
-    def of(criterion: Formula, problem: Problem, relative: bool = False) -> "Scorer":
+    def of(
+        criterion: Formula, problem: Problem, relative: bool = False, bounded: bool = False
+    ) -> "Scorer":
+        """The `magnification` is found on the host, and in a trace if it is to be `bounded`."""
         family, read = FAMILIES[problem.kind].minors, statistics_read(criterion, problem)
-        ridge, minors, magnification = criterion._ridge_for(problem), None, math.inf
+        ridge, minors, magnification = criterion._ridge_for(problem), None, None
         if problem.columns and read <= family.names | family.shared_names:
             minors = family.of(problem, ridge, read)
-            if on_host(minors) and problem.finite and np.isfinite(sum(minors.shared.values())):
+            if problem.finite if on_host(minors) else bounded:
                 magnification = minors.magnification(problem, ridge)
+        if magnification is not None:
+            magnification = magnification + 0 * sum(minors.shared.values())
         columns = problem.columns if "columns" in read else None
         scorer = Scorer(
-            criterion,
-            problem,
-            minors,
-            np.float64(magnification),
-            problem.rounding,
-            columns,
-            relative,
+            criterion, problem, minors, magnification, problem.rounding, columns, relative
         )
-        return scorer.in_precision(problem.dtype) if magnification < math.inf else scorer
+        return scorer.in_precision(problem.dtype) if on_host(minors, problem) else scorer
 
     def _shake(self, dtype: Any) -> Array:
-        return _AMPLIFICATION * _BACKWARD_ERROR * float(np.finfo(dtype).eps) + self.rounding**2
+        return _AMPLIFICATION * backward_error(dtype) + self.rounding**2
+
+    def _well_conditioned(self, dtype: Any) -> Array:
+        """Whether the bound over all subsets puts every score within the tolerance."""
+        if self.magnification is None:
+            return False
+        error = self.magnification * self._shake(dtype) / _AMPLIFICATION
+        return error <= tolerance(self.problem, dtype)
 
     def in_precision(self, dtype: Any) -> "Scorer":
         """On the host: guarded unless the problem's conditioning vouches for every candidate."""
-        error = self.magnification * self._shake(dtype) / _AMPLIFICATION
-        return dataclasses.replace(self, guarded=not error <= tolerance(self.problem, dtype))
+        return dataclasses.replace(self, guarded=not self._well_conditioned(dtype))
 
     def outline(self) -> "Scorer":
         """All that scoring by minors needs, in shapes that similar problems have in common."""
@@ -107,23 +128,66 @@ class Scorer:
             self.criterion, self.problem, self.minors.shared, values, self.relative, self.columns
         )
 
+    def chunk(self, width: int, host: bool = False) -> int:
+        """How many candidates' matrices to hold at once."""
+        entries = width**2 * (1 + self.guarded)
+        if "ridged" in self.minors.further:
+            entries += width * self.minors.further["ridged"][1].shape[1]
+        if host:
+            return max(16, 2**17 // entries)
+        return for_backend(cpu=32, accelerator=at_once(2**26, entries))
+
+    def _statistics(self, subsets: Subsets, shake: Array | None) -> Values:
+        return self.minors(self.problem, self.criterion._ridge_for(self.problem), subsets, shake)
+
     def quick(self, subsets: Subsets) -> Array:
         """Scores by minors; NaN where only the accurate route can tell."""
-        problem, ridge = self.problem, self.criterion._ridge_for(self.problem)
+        return self._tested(functools.partial(self._statistics, subsets))
+
+    def quick_masks(self, masks: Array, width: int) -> Array:
+        """`quick` for boolean `masks[N, K]`. Those of more than `width` columns are in doubt."""
+        stack = Stack(masks, width, functools.partial(self.chunk, host=on_host(masks)))
+        scores = self._tested(
+            lambda shake: stack.map(lambda subsets: self._statistics(subsets, shake))
+        )
+        if width >= masks.shape[1]:
+            return scores
+        return namespace(masks).where(stack.sizes > width, self._doubt(stack.sizes), scores)
+
+    def _twice(self, statistics: Callable[[Array], Values]) -> tuple[Values, Values]:
+        """The statistics, and those of the perturbed matrices unless the bound makes them idle."""
+        like, shake = self.problem.n, self._shake(self.problem.dtype)
+        if self.magnification is None or on_host(like) or for_backend(False, accelerator=True):
+            both = each(statistics, shake * namespace(like).arange(2, dtype=like.dtype))
+            return tuple({name: pair[at] for name, pair in both.items()} for at in (0, 1))  # type: ignore[return-value]
+        # One or two turns of a loop compile once, where a branch would compile twice.
+        traced_once = jax.jit(statistics)
+
+        def turn(index: Array, state: tuple[Values, Values]) -> tuple[Values, Values]:
+            found = traced_once(index.astype(like.dtype) * shake)
+            return jax.tree.map(functools.partial(jnp.where, index == 0), found, state[0]), found
+
+        shapes = traced_once.eval_shape(shake)
+        zeros = {name: jnp.zeros_like(like, shape=one.shape) for name, one in shapes.items()}
+        turns = jnp.where(self._well_conditioned(like.dtype), 1, 2)
+        return fold(turn, turns, (zeros, zeros))
+
+    def _tested(self, statistics: Callable[[Array | None], Values]) -> Array:
+        """Scores from `statistics(shake)`, with NaN where they fail the error test."""
         if not self.guarded:
-            return self.from_values(self.minors(problem, ridge, subsets, None))
-        xp = namespace(problem.finite)
-        shakes = self._shake(problem.dtype) * xp.arange(2, dtype=problem.dtype)
-        both = each(lambda shake: self.minors(problem, ridge, subsets, shake), shakes)
-        values = {name: pair[0] for name, pair in both.items()}
+            return self.from_values(statistics(None))
+        problem, xp = self.problem, namespace(self.problem.finite)
+        values, perturbed = self._twice(statistics)
         scores = self.from_values(values)
         # One statistic at a time, or their effects on the score could cancel.
         moved = xp.zeros_like(scores)
-        for name in sorted(both.keys() & self.minors.needs - self.minors.plain.sums.keys()):
-            shaken = self.from_values(values | {name: both[name][1]})
+        for name in sorted(values.keys() & self.minors.needs - self.minors.plain.sums.keys()):
+            shaken = self.from_values(values | {name: perturbed[name]})
             moved = moved + xp.where(shaken == scores, 0, abs(shaken - scores))
         allowed = tolerance(problem, problem.dtype, xp.where(xp.isfinite(scores), scores, 0))
-        sure = xp.isfinite(sum([*both.values(), *self.minors.shared.values()])).all(0)
+        sure = xp.isfinite(
+            sum([*values.values(), *perturbed.values(), *self.minors.shared.values()])
+        )
         return xp.where(
             sure & (moved <= _AMPLIFICATION * allowed), scores, self._doubt(values["size"])
         )
@@ -131,13 +195,3 @@ class Scorer:
     def _doubt(self, sizes: Array) -> Array:
         hopeless = self.minors.hopeless(self.problem, sizes)
         return namespace(sizes).where(hopeless, np.inf, np.nan).astype(self.problem.dtype)
-
-    def quick_masks(self, masks: Array, width: int) -> Array:
-        """`quick` for boolean `masks[B, K]`. Those of more than `width` columns are in doubt."""
-        xp, sizes = namespace(masks), masks.sum(1)
-        scores = self.quick(Masked(masks, width))
-        return (
-            scores
-            if width >= masks.shape[1]
-            else xp.where(sizes > width, self._doubt(sizes), scores)
-        )

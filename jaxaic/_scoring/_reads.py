@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 import jax
+import numpy as np
 
 from jaxaic._scoring._formula import Formula
 from jaxaic.linalg import namespace, on_host, precise
@@ -45,7 +46,11 @@ def statistics_read(criterion: Formula, problem: Problem) -> frozenset[str]:
         source, ridge = _Recorder(problem, read), criterion._ridge_for(problem)
         criterion._evaluate(problem.kind, FAMILIES[problem.kind].statistics(problem, source, ridge))
 
-    if criterion._takes_numpy(problem.kind) and on_host(criterion, problem):
+    if (
+        criterion._takes_numpy(problem.kind)
+        and isinstance(problem.finite, np.ndarray | np.generic)
+        and on_host(criterion)
+    ):
         probe(criterion, problem)
     else:
         jax.eval_shape(probe, criterion, unlabelled(problem))

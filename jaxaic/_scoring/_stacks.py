@@ -7,14 +7,16 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxaic._devices import Team, is_placed
-from jaxaic._scoring._eager import score_eagerly
+from jaxaic._devices import Team, default_devices, devices_of, placed, shaped_for
+from jaxaic._scoring._chunks import score_stack
+from jaxaic._scoring._eager import block_length, score_eagerly
 from jaxaic._scoring._formula import Formula
+from jaxaic._scoring._quick import Scorer
 from jaxaic._scoring._reads import unlabelled
 from jaxaic._scoring._traced import score_traced
-from jaxaic.linalg import is_staging, is_traced
+from jaxaic.linalg import is_staging, is_traced, padded, precise
 from jaxaic.problems import Problem
 
 
@@ -60,17 +62,45 @@ def score_masks(
     check_single(problem)
     problem = unlabelled(problem)
     given, masks = masks, checked_masks(masks, problem.columns)
-    if isinstance(masks, np.ndarray) and isinstance(given, Array) and is_placed(given):
+    if isinstance(masks, np.ndarray) and isinstance(given, Array) and devices_of(given):
         masks = given.astype(masks.dtype)  # Only checking its values needed the host.
     shape, inputs = masks.shape[:-1], (criterion, problem, masks)
+    if any(map(jax.export.is_symbolic_dim, shape)):
+        raise ValueError(
+            "The number of masks cannot be symbolic, since it sets the layout of the program. "
+            "Export a fixed number, and pad shorter stacks with empty masks."
+        )
     if not math.prod(shape):
         return jnp.zeros(shape, jax.dtypes.canonicalize_dtype(problem.dtype))
-    traced = masks.dtype != bool or is_traced(inputs) or is_staging()
-    if traced or (devices is None and is_placed(inputs)):
-        return score_traced(*inputs)
+    if is_traced(inputs) or is_staging():
+        return score_traced(*inputs, problem.observations)
+    held = devices_of(inputs) if devices is None else []
+    if masks.dtype != bool or len(held) > 1:
+        return score_traced(*placed(inputs))
+    if held and held[0].platform != "cpu":
+        return _score_where_held(held[0], *inputs)
     criterion, problem, masks = jax.device_get(inputs)
-    team = Team(jax.local_devices() if devices is None else devices)
-    scores = score_eagerly(
-        criterion, problem, masks.reshape(math.prod(shape), problem.columns), team
-    )
-    return jax.device_put(scores.reshape(shape))
+    flat = masks.reshape(math.prod(shape), problem.columns)
+    team = Team(devices if devices is not None else held or default_devices())
+    scores = score_eagerly(criterion, problem, flat, team, compiled=devices is not None)
+    return jax.device_put(scores.reshape(shape), *held)
+
+
+@jax.jit
+@precise
+def _block(criterion: Formula, problem: Problem, masks: Array, count: Array) -> Array:
+    return score_stack(Scorer.of(criterion, problem, bounded=True), problem.spanning(masks), count)
+
+
+def _score_where_held(device: Any, criterion: Formula, problem: Problem, masks: Array) -> Array:
+    """Blocks of one shape, so that a new length compiles only the padding and the slices."""
+    criterion, problem, masks = jax.device_put((criterion, problem, masks), device)
+    shape, count = masks.shape[:-1], math.prod(masks.shape[:-1])
+    with shaped_for(device.platform):
+        length = block_length(max(1, problem.columns)) // (1 if count > 2**14 else 16)
+        flat = padded(masks.reshape(count, problem.columns), count + -count % length)
+        blocks = [
+            _block(criterion, problem, lax.dynamic_slice_in_dim(flat, at, length), count - at)
+            for at in range(0, count, length)
+        ]
+    return jnp.concatenate(blocks)[:count].reshape(shape)

@@ -8,16 +8,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 
-from jaxaic._devices import is_sharded, mapped_over, on_each_platform, shard_by_shard
-from jaxaic._scoring._accurate import accurate_chunk, longest, score_chunk, score_residuals
-from jaxaic._scoring._chunks import in_chunks, score_stack
+from jaxaic._devices import is_sharded, on_each_platform, shard_by_shard
+from jaxaic._scoring._accurate import accurate_chunk, longest, score_residuals
+from jaxaic._scoring._batching import Call, mappable
+from jaxaic._scoring._chunks import by_residuals, in_chunks
 from jaxaic._scoring._formula import Formula
-from jaxaic._scoring._quick import Scorer
 from jaxaic.linalg import precise, vary_together
-from jaxaic.problems import Problem
+from jaxaic.problems import Observations, Problem
 
 
 def on_device(*trees: Any) -> tuple[Any, ...]:
@@ -25,54 +24,17 @@ def on_device(*trees: Any) -> tuple[Any, ...]:
     return vary_together(jax.tree.map(jnp.asarray, trees))
 
 
-def _by_residuals(criterion: Formula, problem: Problem, masks: Array) -> Array:
-    chunk = functools.partial(score_chunk, criterion, problem, False, problem.widest)
-    return in_chunks(chunk, accurate_chunk(problem, problem.widest), masks)
-
-
-def _shaped(criterion: Formula, problem: Problem, masks: Array) -> Array:
-    if masks.dtype == bool:
-        return score_stack(Scorer.of(criterion, problem), masks)
-    return _by_residuals(criterion, problem, masks)
-
-
-@precise
-@jax.jit
-def _plain(criterion: Formula, problem: Problem, masks: Array) -> Array:
-    return on_each_platform(_shaped, criterion, problem, masks)
-
-
-_values = custom_vmap(_plain)
-
-
-@_values.def_vmap
-def _batch(size: int, batched: list[Any], *arguments: Any) -> tuple[Array, bool]:
-    def as_one_stack(criterion: Formula, problem: Problem, masks: Array) -> Array:
-        stack = masks.reshape(math.prod(masks.shape[:2]), problem.columns)
-        return _values(criterion, problem, stack).reshape(masks.shape[:2])
-
-    def side_by_side(*arguments: Any) -> Array:
-        axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
-        with mapped_over(1 if jax.export.is_symbolic_dim(size) else size):
-            return jax.vmap(_plain, axes)(*arguments)
-
-    if size == 0:
-        return jnp.zeros((0, arguments[2].shape[-2]), arguments[1].dtype), True
-    # A map over masks alone is just a longer stack, which can be sorted and cut into chunks.
-    mapped = side_by_side if any(jax.tree.leaves(batched[:2])) else as_one_stack
-    return shard_by_shard(mapped, tuple(batched), *arguments), True
-
-
 @jax.custom_jvp
-def _scores(criterion: Formula, problem: Problem, masks: Array) -> Array:
-    return _values(criterion, problem, masks)
+def _scores(criterion: Formula, problem: Problem, masks: Array, data: Observations | None) -> Array:
+    return mappable()(Call(criterion, problem, data, masks))
 
 
 @functools.partial(_scores.defjvp, symbolic_zeros=True)
 @precise
 def _scores_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
     """Derivatives pass through the residuals, so the quick route is not compiled for them."""
-    scores = on_each_platform(_by_residuals, *primals)
+    primals, tangents = primals[:3], tangents[:3]
+    scores = on_each_platform(by_residuals, *primals)
     valid = jnp.isfinite(scores)
     # Inputs that stand still stay out of it: what candidates share of them is computed once.
     moving = [not isinstance(tangent, SymbolicZero) for tangent in jax.tree.leaves(tangents)]
@@ -109,7 +71,9 @@ def _valid_only(moving: tuple[Any, ...], inputs: tuple[Any, ...], valid: Array) 
     return in_chunks(jax.checkpoint(chunk) if len(masks) > size else chunk, size, masks, valid)
 
 
-def _of_any_shape(criterion: Formula, problem: Problem, masks: Array) -> Array:
+def _of_any_shape(
+    criterion: Formula, problem: Problem, masks: Array, data: Observations | None
+) -> Array:
     shape, legal = masks.shape[:-1], None
     masks = masks.reshape(math.prod(shape), problem.columns)
     if masks.dtype != bool:
@@ -117,14 +81,16 @@ def _of_any_shape(criterion: Formula, problem: Problem, masks: Array) -> Array:
         dtype = problem.dtype if jnp.issubdtype(masks.dtype, jnp.floating) else bool
         masks = jnp.where(legal[:, None], masks, 0).astype(dtype)
     masks = problem.spanning(masks) if masks.dtype == bool else masks
-    scores = _scores(*on_device(criterion, problem, masks))
+    scores = _scores(*on_device(criterion, problem, masks, data))
     return (scores if legal is None else jnp.where(legal, scores, jnp.inf)).reshape(shape)
 
 
 @jax.jit
 @precise
-def score_traced(criterion: Formula, problem: Problem, masks: Array) -> Array:
+def score_traced(
+    criterion: Formula, problem: Problem, masks: Array, data: Observations | None = None
+) -> Array:
     """Scores of `masks[..., K]` of any dtype. Entries that a mask cannot hold give `+inf`."""
     if masks.ndim == 1 or not is_sharded(masks):
-        return _of_any_shape(criterion, problem, masks)
-    return shard_by_shard(_of_any_shape, (0, 0, masks.ndim - 1), criterion, problem, masks)
+        return _of_any_shape(criterion, problem, masks, data)
+    return shard_by_shard(_of_any_shape, (0, 0, masks.ndim - 1, 0), criterion, problem, masks, data)

@@ -16,6 +16,7 @@ from jaxaic.linalg._arrays import (
     summed_at,
     take,
 )
+from jaxaic.linalg._bitsets import Stack
 from jaxaic.linalg._columns import (
     LOG_2PI,
     centre,
@@ -27,12 +28,14 @@ from jaxaic.linalg._columns import (
     reciprocal,
     regular_inverse,
     rounding_of,
+    spread,
     unit_columns,
     working_dtype,
 )
-from jaxaic.linalg._elimination import WIDEST_UNSORTED, Series, eliminated, log_series
-from jaxaic.linalg._gram import Gram, padded_count, trust
-from jaxaic.linalg._inverse import Inverted, cholesky, invert
+from jaxaic.linalg._elimination import Series, eliminated, log_series
+from jaxaic.linalg._gram import Gram, Pairs, padded_count, picked, trust
+from jaxaic.linalg._inverse import Inverted, cholesky, invert, sweep
+from jaxaic.linalg._lanes import in_lanes, lane_product
 from jaxaic.linalg._minors import Minors, inverse_of, lowered, raised, remainder_lift, rest_of
 from jaxaic.linalg._orthogonal import independent_columns, orthonormalise, triangle_of, wide_factor
 from jaxaic.linalg._projection import Coordinates, Hard, Projection, project
@@ -43,24 +46,24 @@ from jaxaic.linalg._short_axes import (
     log_product,
     running_sums,
 )
-from jaxaic.linalg._subsets import Listed, Masked, Subsets, Unrelated, listed, pencil
+from jaxaic.linalg._subsets import Listed, Subsets, Unrelated, listed, pencil
 from jaxaic.linalg._tracing import is_staging, is_traced, mapped_by_shard, precise, vary_together
 from jaxaic.linalg._updates import Prefixes, Toggles
 
 __all__ = [
     "LOG_2PI",
-    "WIDEST_UNSORTED",
     "Array",
     "Coordinates",
     "Gram",
     "Hard",
     "Inverted",
     "Listed",
-    "Masked",
     "Minors",
+    "Pairs",
     "Prefixes",
     "Projection",
     "Series",
+    "Stack",
     "Subsets",
     "Toggles",
     "Unrelated",
@@ -78,11 +81,13 @@ __all__ = [
     "first_largest",
     "fold",
     "frozen",
+    "in_lanes",
     "independent_columns",
     "inverse_of",
     "invert",
     "is_staging",
     "is_traced",
+    "lane_product",
     "length",
     "listed",
     "log_product",
@@ -95,6 +100,7 @@ __all__ = [
     "padded",
     "padded_count",
     "pencil",
+    "picked",
     "positive",
     "precise",
     "project",
@@ -108,7 +114,9 @@ __all__ = [
     "running_sums",
     "scan",
     "shared_property",
+    "spread",
     "summed_at",
+    "sweep",
     "take",
     "triangle_of",
     "trust",

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxaic._devices import for_backend
 
@@ -34,6 +35,14 @@ def barrier(tree: T) -> T:
         if on_host(tree) or for_backend(cpu=False, accelerator=True)
         else lax.optimization_barrier(tree)
     )
+
+
+def stored(compute: Callable[[], T]) -> T:
+    """`barrier(compute())`, also on jax 0.10, which drops barriers but keeps a marked call."""
+    if jax.__version_info__ >= (0, 12) or for_backend(cpu=False, accelerator=True):
+        return barrier(compute())
+    (first, *others), structure = jax.tree.flatten(jax.jit(compute)())
+    return structure.unflatten([set_xla_metadata(first, inlineable="false"), *others])
 
 
 def constant(tree: T) -> T:

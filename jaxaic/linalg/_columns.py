@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxaic.linalg._tracing import one_by_one
+from jaxaic.linalg._tracing import one_by_one, precise
 
 T = TypeVar("T")
 LOG_2PI = math.log(2 * math.pi)
@@ -22,6 +22,7 @@ def rounding_of(data: Any) -> float:
     return max(4 * float(stored), 64 * float(np.finfo(float).eps))
 
 
+@precise
 def working_dtype(*arrays: Any) -> Any:
     """The dtype in which traced data are reduced. Half precision cannot hold a factorisation."""
     return jnp.promote_types(jnp.result_type(float, *arrays), jnp.float32)
@@ -60,7 +61,7 @@ class UnitColumns(NamedTuple):
 
 def unit_columns(xp: Any, centred: Any, raw: Any, rounding: float) -> UnitColumns:
     """Scale `centred`, which came from `raw`, to unit columns."""
-    scale, tolerance = _spread(xp, _squares(xp, centred), _squares(xp, raw), rounding)
+    scale, tolerance = spread(xp, _squares(xp, centred), _squares(xp, raw), rounding)
     return UnitColumns(centred * reciprocal(xp, scale), scale, tolerance)
 
 
@@ -68,7 +69,8 @@ def _squares(xp: Any, columns: Any) -> Any:
     return xp.einsum("ij,ij->j", columns, columns)
 
 
-def _spread(xp: Any, squares: Any, raw_squares: Any, rounding: float) -> tuple[Any, Any]:
+def spread(xp: Any, squares: Any, raw_squares: Any, rounding: float) -> tuple[Any, Any]:
+    """The `scale` and `tolerance` of columns, from their centred and raw sums of squares."""
     scale, noise = length(xp, squares), rounding * length(xp, raw_squares)
     varies = scale > noise
     return xp.where(varies, scale, 0), xp.where(varies, noise / positive(xp, scale), rounding)
@@ -97,7 +99,7 @@ def centred_columns(xp: Any, data: Any, weights: Any, intercept: bool, rounding:
     squares = _squares(xp, columns)
     raw_squares = squares + weights.sum() * mean**2
     return Centred(
-        columns, mean, *_spread(xp, squares, raw_squares, rounding), xp.isfinite(raw_squares).all()
+        columns, mean, *spread(xp, squares, raw_squares, rounding), xp.isfinite(raw_squares).all()
     )
 
 

@@ -2,10 +2,28 @@
 
 from typing import NamedTuple
 
-from jaxaic.linalg._arrays import Array, namespace, on_host, padded, take
+import numpy as np
+
+from jaxaic.linalg._arrays import Array, barrier, namespace, on_host, padded, take
 from jaxaic.linalg._tracing import vary_together
 
 _LARGEST_TABLE = 1024
+
+
+# The rows and the columns of some entries of a small matrix. They broadcast together.
+Pairs = tuple[np.ndarray, np.ndarray]
+
+
+def square(width: int) -> Pairs:
+    """All entries, in the shape of the matrix."""
+    slots = np.arange(width, dtype=np.int32)
+    return slots[:, None], slots[None]
+
+
+def picked(matrices: Array, pairs: Pairs) -> Array:
+    """Entries `[..., B]` of `matrices[B, w, w]`."""
+    count, width, _ = matrices.shape
+    return take(matrices.reshape(count, width**2).T, pairs[0] * width + pairs[1])
 
 
 def trust(like: Array) -> float:
@@ -50,21 +68,25 @@ class Gram(NamedTuple):
     def _weighted(self, rows: Array) -> Array:
         return rows if self.weights is None else rows * self.weights
 
-    def blocks(self, indices: Array) -> Array:
-        """The principal submatrices `[w, w, B]` at `indices[w, B]`."""
-        xp = namespace(self, indices)
+    def entries(self, indices: Array, pairs: Pairs) -> Array:
+        """Entries `[..., B]` of the principal submatrices at `indices[w, B]`."""
+        xp, (rows, columns) = namespace(self, indices), pairs
         if len(indices) == 1:
-            return take(self.diagonal, indices)[None]
+            return take(self.diagonal, take(indices, rows))
         if self.table is not None:
-            blocks = take(self.table.ravel(), indices[:, None] * len(self.table) + indices)
+            flat = self.table.reshape(-1, *self.table.shape[2:])
+            found = take(flat, take(indices, rows) * len(self.table) + take(indices, columns))
         else:
             chosen = take(self.rows, indices.T)
-            blocks = xp.moveaxis(self._weighted(chosen) @ chosen.mT, 0, 2)
+            found = picked(self._weighted(chosen) @ chosen.mT, pairs)
         if self.lift is None:
-            return blocks
-        return blocks + xp.eye(len(indices), dtype=blocks.dtype)[..., None] * take(
-            self.lift, indices
-        )
+            return found
+        diagonal = barrier(take(self.diagonal, indices))
+        return xp.where((rows == columns)[..., None], take(diagonal, rows), found)
+
+    def blocks(self, indices: Array) -> Array:
+        """The whole principal submatrices `[w, w, B]`."""
+        return self.entries(indices, square(len(indices)))
 
     def between(self, first: Array, second: Array) -> Array:
         """The entries in the rows `first`, which are few, and the columns `second`.

@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.custom_batching import custom_vmap
 
 from jaxaic.linalg._arrays import Array, barrier, on_host
+from jaxaic.linalg._lanes import in_lanes
 from jaxaic.linalg._tracing import one_by_one, precise
 
 _LARGEST_SWEPT, _LARGEST_UNBLOCKED = 32, 64
@@ -67,26 +67,16 @@ def _by_lu(matrix: Array) -> tuple[Array, Array]:
     return log_det, jax.scipy.linalg.lu_solve(factors, identity)
 
 
-@custom_vmap
-@precise
-def _by_sweeps(matrices: Array) -> tuple[Array, Array]:
-    found, inverses = sweep(matrices)
-    return jnp.log(found).sum(0), inverses
-
-
-@_by_sweeps.def_vmap
-def _join_stacks(size: int, _: list[bool], matrices: Array) -> tuple[tuple, tuple]:
-    width = matrices.shape[1]
-    logs, inverses = _by_sweeps(jnp.moveaxis(matrices, 0, 2).reshape(width, width, -1))
-    inverses = jnp.moveaxis(inverses.reshape(width, width, size, -1), 2, 0)
-    return (logs.reshape(size, -1), inverses), (True, True)
+@in_lanes
+def _by_sweeps(_: None, matrices: Array) -> tuple[Array, Array]:
+    pivots, inverses = sweep(matrices)
+    return jnp.log(pivots).sum(0), inverses
 
 
 @functools.partial(jax.jit, static_argnums=1)
 def _invert(matrix: Array, definite: bool = True) -> tuple[Array, Array]:
     if definite and len(matrix) <= _LARGEST_SWEPT:
-        log_det, inverse = _by_sweeps(matrix[..., None])
-        return log_det[0], inverse[..., 0]
+        return _by_sweeps(None, matrix)
     return one_by_one(_by_lu)(matrix)
 
 

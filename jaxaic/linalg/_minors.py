@@ -55,7 +55,10 @@ class Minors(NamedTuple):
     sums: dict[str, Array]
 
     def __call__(self, subsets: Subsets, shake: Array | None) -> dict[str, Array]:
-        found = {name: subsets.total(values) for name, values in self.sums.items()}
+        found = {
+            name: (subsets.size if name == "size" else subsets.total)(values)
+            for name, values in self.sums.items()
+        }
         if self.a is None:
             return found
         a = lowered(self.a, shake)
@@ -65,32 +68,27 @@ class Minors(NamedTuple):
             found[name] = rest_of(total, subsets.trace(a, raised(h, shake)), shake)
         return found
 
-    def magnification(self, columns: int, rest_weight: float) -> float:
-        """On the host: the most that any subset's ratios, and logs of rests, move for each δ.
+    def magnification(self, columns: int, rest_weight: float) -> Array:
+        """The most that any subset's ratios, and logs of rests, move for each δ; NaN if unknown.
 
         Inverses only grow as columns come, and rests only shrink, so the whole set bounds them all.
         """
         if self.a is None:
             return 0.0
-        inverse = inverse_of(self.a, columns)
-        own = worst = np.trace(inverse)
+        xp, inverse = namespace(self.a), inverse_of(self.a, columns)
+        own = worst = xp.trace(inverse)
         for level, c in self.ratios.values():
-            worst = (
-                worst
-                + np.diag(inverse_of(c, columns)) @ np.sqrt(c.diagonal[: len(inverse)])
-                + 0 * level
-            )
+            lengths = xp.sqrt(c.diagonal[: len(inverse)])
+            worst = worst + xp.diag(inverse_of(c, columns)) @ lengths + 0 * level
         for total, h in self.rests.values():
-            least = (
-                np.nan if h.table is None else total - np.vdot(inverse, h.table[:columns, :columns])
-            )
-            worst = worst + rest_weight * (2 * own + 1) * total / np.maximum(least, 0)
-        return float(worst)
+            explained = np.nan if h.table is None else xp.vdot(inverse, h.table[:columns, :columns])
+            worst = worst + rest_weight * (2 * own + 1) * total / xp.maximum(total - explained, 0)
+        return worst
 
 
-def inverse_of(gram: Gram, columns: int) -> np.ndarray:
-    """On the host. NaN for a matrix that is singular, or too large to have a table."""
+def inverse_of(gram: Gram, columns: int) -> Array:
+    """NaN for a matrix that is singular, or too large to have a table."""
     if gram.table is None:
-        return np.full((1, 1), np.nan)
+        return np.nan * gram.diagonal[:1, None]
     root = cholesky(gram.table[:columns, :columns])[1]
     return root.T @ root

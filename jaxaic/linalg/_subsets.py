@@ -8,11 +8,10 @@ import jax
 import numpy as np
 from jax import lax
 
-from jaxaic.linalg._arrays import Array, namespace, on_host, take
+from jaxaic.linalg._arrays import Array, namespace, on_host, padded, take
 from jaxaic.linalg._elimination import Series, log_minors
-from jaxaic.linalg._gram import Gram
-
-_MOST_COUNTED = 64
+from jaxaic.linalg._gram import Gram, Pairs, square
+from jaxaic.linalg._packed import lower_triangle, packed_log_minors
 
 
 def listed(masks: Array, width: int) -> tuple[Array, Array]:
@@ -36,6 +35,10 @@ class Subsets(ABC):
     @abstractmethod
     def total(self, values: Array) -> Array:
         """The sum of `values[K]` over each subset."""
+
+    def size(self, ones: Array) -> Array:
+        """The `total` of ones, which some families know already."""
+        return self.total(ones)
 
     @abstractmethod
     def series(self, a: Gram, h: Gram | None = None, order: int = 0) -> Series:
@@ -67,31 +70,59 @@ class Unrelated(Subsets):
         """The count of slots from which on none is used."""
 
     @abstractmethod
-    def first(self, width: int) -> "Listed":
-        """The first slots of each."""
+    def slots(self, width: int) -> Array:
+        """int[width, B], the columns in the first slots."""
 
-    def eliminate(self, read: Callable[[Array], Series]) -> Series:
-        """`log_minors` of the blocks `[w, w, ..., B]` that `read` gives for indices `[w, B]`."""
+    @abstractmethod
+    def used_slots(self, width: int) -> Array:
+        """bool[width, B], which of those count."""
+
+    def total(self, values: Array) -> Array:
+        chosen = take(values, self.slots(self.width))
+        used = _widened(self.used_slots(self.width), chosen.ndim)
+        return namespace(chosen).where(used, chosen, 0).sum(0)
+
+    def eliminate(self, read: Callable[[Array, Pairs], Series], lanes: int = 0) -> Series:
+        """The series of log determinants of the matrices whose entries `read` gives.
+
+        It takes slots `[w, B]` and pairs of them, and gives `[*pairs, S, B]` for S matrices of each
+        subset, followed by as many further axes as there are `lanes`.
+        """
         longest = self.longest()
-        xp = namespace(longest)
-
-        def blocks(width: int) -> Series:
-            lists = self.first(width)
-            first, *others = read(lists.indices)
-            spare = (np.newaxis,) * (first.ndim - 3)
-            used = (lists.used[:, None] & lists.used)[:, :, *spare]
-            identity = xp.eye(width, dtype=first.dtype)[:, :, *spare, None]
-            return [xp.where(used, first, identity), *(xp.where(used, m, 0) for m in others)]
-
-        return log_minors(blocks, int(longest) if xp is np else self.width, longest)
+        if not on_host(longest):
+            return packed_log_minors(
+                lambda width: read(self.slots(width), lower_triangle(width)),
+                lambda width: _widened(self.used_slots(width)[:, None], 3 + lanes),
+                self.width,
+                longest,
+            )
+        width = int(longest)
+        first, *others = read(self.slots(width), square(width))
+        if not (used := self.used_slots(width)).all():
+            used = (used[:, None] & used)[:, :, None]
+            first = np.where(used, first, np.eye(width, dtype=first.dtype)[..., None, None])
+            others = [np.where(used, term, 0) for term in others]
+        return log_minors([first, *others])
 
     def series(self, a: Gram, h: Gram | None = None, order: int = 0) -> Series:
-        return self.eliminate(lambda indices: pencil(lambda g: g.blocks(indices), a, h, order))
+        def read(slots: Array, pairs: Pairs) -> Series:
+            return pencil(lambda gram: _together([gram], slots, pairs), a, h, order)
+
+        return [term[0] for term in self.eliminate(read, a.diagonal.ndim - 1)]
 
     def log_ratio(self, c: Gram, a: Gram) -> Array:
         # One elimination of both makes half as much to compile.
-        (logs,) = self.eliminate(lambda at: [namespace(at).stack([c.blocks(at), a.blocks(at)], 2)])
+        (logs,) = self.eliminate(lambda *at: [_together([c, a], *at)], a.diagonal.ndim - 1)
         return logs[0] - logs[1]
+
+
+def _together(grams: list[Gram], slots: Array, pairs: Pairs) -> Array:
+    entries = [gram.entries(slots, pairs) for gram in grams]
+    return namespace(entries).stack(entries, pairs[0].ndim)
+
+
+def _widened(array: Array, axes: int) -> Array:
+    return array.reshape(array.shape + (1,) * (axes - array.ndim))
 
 
 @jax.tree_util.register_dataclass
@@ -110,39 +141,8 @@ class Listed(Unrelated):
         xp = namespace(self)
         return xp.max(self.used.any(1) * xp.arange(1, self.width + 1), initial=0)
 
-    def first(self, width: int) -> "Listed":
-        return Listed(self.indices[:width], self.used[:width])
+    def slots(self, width: int) -> Array:
+        return padded(self.indices[:width], width)
 
-    def total(self, values: Array) -> Array:
-        return namespace(self, values).where(self.used, take(values, self.indices), 0).sum(0)
-
-
-class Masked(Unrelated):
-    """Boolean `masks[B, K]`, each cut to `width` columns. They are listed only as far as needed."""
-
-    def __init__(self, masks: Array, width: int) -> None:
-        self.masks, self._width, self.xp = masks, width, namespace(masks)
-        self._running = None
-        if masks.shape[1] <= _MOST_COUNTED and self.xp is not np:
-            self._running = self.xp.tri(masks.shape[1], dtype=np.float32) @ masks.T.astype(
-                np.float32
-            )
-
-    @property
-    def width(self) -> int:
-        return self._width
-
-    def longest(self) -> Array:
-        return self.xp.minimum(self.masks.sum(1).max(initial=0), self.width)
-
-    def first(self, width: int) -> Listed:
-        if self._running is None or not width:
-            return Listed(*(part.T for part in listed(self.masks, width)))
-        # Slot s holds the column where the running count passes s. This is quicker than top_k.
-        xp, columns = self.xp, len(self._running)
-        slots = xp.arange(width, dtype=np.float32)[:, None]
-        indices = xp.sum(self._running[:, None] <= slots, axis=0, dtype=np.int32)
-        return Listed(xp.minimum(indices, columns - 1), indices < columns)
-
-    def total(self, values: Array) -> Array:
-        return self.xp.where(self.masks, values[: self.masks.shape[1]], 0).sum(1)
+    def used_slots(self, width: int) -> Array:
+        return padded(self.used[:width], width)

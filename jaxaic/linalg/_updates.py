@@ -118,9 +118,7 @@ class Toggles(Subsets):
         xp = namespace(self, a)
         (high, down), (wide, across) = first.outside.shape, second.outside.shape
         if (high, down) == (0, 1):  # The first change is none.
-            return [
-                log[None] for log in log_minors(lambda _: second.blocks, wide, signs=second.signs)
-            ]
+            return [log[None] for log in log_minors(second.blocks, second.signs)]
         ends = first.changes.indices.ravel(), second.changes.indices.ravel()
         cross = pencil(lambda gram: gram.between(*ends), a, h, order)
         cross = [term * first.outside.reshape(-1, 1) * second.outside.ravel() for term in cross]
@@ -144,7 +142,7 @@ class Toggles(Subsets):
                 xp.broadcast_to(first.signs[..., None], (high, down, across)),
             ]
         )
-        return log_minors(lambda _: matrices, high + wide, signs=both)
+        return log_minors(matrices, both)
 
     def series(self, a: Gram, h: Gram | None = None, order: int = 0) -> Series:
         xp, base = namespace(self, a), _Factored(self.base, a, h, order)

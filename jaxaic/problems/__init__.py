@@ -17,15 +17,19 @@ from jaxaic.problems._means import (
 )
 from jaxaic.problems._regression import (
     Aliases as Aliases,
+    Observations as Observations,
     Regression,
     RegressionOuter as RegressionOuter,
     RegressionStatistics,
     Spectra as Spectra,
     candidate_ridge as candidate_ridge,
+    cross_products as cross_products,
     full_ridge as full_ridge,
+    outer_serves as outer_serves,
+    products_serve as products_serve,
+    reduce_observations as reduce_observations,
     reduce_regression as reduce_regression,
     scaled_ridge as scaled_ridge,
-    suits as suits,
 )
 
 Problem = Regression | Means

@@ -46,12 +46,6 @@ def candidate_entries(problem: Problem, width: int) -> int:
     return problem.p * (problem.root.shape[0] + width)
 
 
-def outer_entries(problem: Problem, width: int) -> int:
-    """The same when the candidate is read off YY'."""
-    assert isinstance(problem, Regression)
-    return 4 * len(problem.y) ** 2 + width * problem.p
-
-
 def search_entries(problem: Problem) -> int:
     """The same for a search, which holds several."""
     return 4 * candidate_entries(problem, problem.widest)

@@ -7,7 +7,7 @@ flag says. A simulation sets the flag for itself, so its programs must hold copi
 import functools
 import gc
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -37,18 +37,23 @@ class Recorded:
 
     @property
     def shapes(self) -> Any:
-        return self.program.shapes
+        return _rejoined(*self.program.shapes)
 
     def __call__(self, key: Array) -> Any:
         leaves = jaxpr_as_fun(self.program.jaxpr)(*self.constants, key, *self.inputs)
-        return jax.tree.unflatten(jax.tree.structure(self.shapes), leaves)
+        return _rejoined(*jax.tree.unflatten(jax.tree.structure(self.program.shapes), leaves))
+
+
+def _rejoined(problem: Any, truth: Any, observations: Any) -> tuple[Any, Any]:
+    return problem if observations is None else replace(problem, observations=observations), truth
 
 
 def _trace(structure: Any, arguments: tuple) -> tuple[list[Any], _Program] | None:
     """None if a constant came at the wrong precision."""
 
     def draw(key: Array, *inputs: Array) -> Any:
-        return split_draw(structure.unflatten(inputs)(key))
+        problem, truth = split_draw(structure.unflatten(inputs)(key))
+        return problem, truth, problem.observations  # They are no part of its pytree.
 
     closed, shapes = jax.make_jaxpr(precise(draw), return_shape=True)(*arguments)
     copies = [np.array(c) if isinstance(c, np.ndarray) else c for c in closed.consts]

@@ -1,15 +1,16 @@
 """One replicate, from its key to each criterion's choice, scores and losses."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxaic._scoring import score_source
+from jaxaic._scoring import in_chunks, replicate, score_source
 from jaxaic.criteria import Criterion
-from jaxaic.problems import FAMILIES, Problem, RegressionOuter
+from jaxaic.problems import FAMILIES, Problem
 from jaxaic.simulation._checks import support_of, weights_differ
 from jaxaic.simulation._losses import LOSSES
 from jaxaic.simulation._truths import Truth
@@ -34,7 +35,6 @@ class _Judgement(NamedTuple):
     score: Any
     loss: Any = None
     error: Any = None
-    doubted: Any = None
 
 
 def _judge(
@@ -43,9 +43,12 @@ def _judge(
     truth: Truth | None,
     width: int,
     mask: Array,
-    quick: bool = False,
+    scores: Array | None = None,
 ) -> _Judgement:
-    """One candidate under all criteria. Those with the same ridge share their statistics."""
+    """One candidate under all criteria. Those with the same ridge share their statistics.
+
+    `scores[2, criteria]` are its relative and whole scores, if those are known.
+    """
     shared: dict[Any, tuple[Any, Any]] = {}
     judgements = []
     for position, criterion in enumerate(criteria):
@@ -53,17 +56,21 @@ def _judge(
         rule = criterion.ridge_factor if criterion.ridge is None else position
         group = None if ridge is None else rule
         if group not in shared:
-            route = RegressionOuter if quick else FAMILIES[problem.kind].residuals
-            source = route(problem, ridge, mask, width)
+            source = FAMILIES[problem.kind].residuals(problem, ridge, mask, width)
             losses = None if truth is None else LOSSES[problem.kind](problem, truth, source, ridge)
             shared[group] = source, losses
         source, losses = shared[group]
-        relative, score = (score_source(criterion, problem, source, part) for part in (True, False))
+        if scores is None:
+            relative, score = (
+                score_source(criterion, problem, source, part) for part in (True, False)
+            )
+        else:
+            relative, score = scores[:, position]
         judgement = _Judgement(jnp.where(score < jnp.inf, relative, jnp.inf), score)
         if losses is not None:
             loss = jnp.where(jnp.isfinite(score), losses.of(criterion), jnp.inf)
             judgement = judgement._replace(loss=loss, error=losses.error)
-        judgements.append(judgement._replace(doubted=source.doubted if quick else None))
+        judgements.append(judgement)
     return _stacked(judgements)
 
 
@@ -71,27 +78,30 @@ def _stacked(trees: Sequence[Any]) -> Any:
     return jax.tree.map(lambda *leaves: jnp.stack(leaves), *trees)
 
 
-def among_masks(risk: bool, width: int, batch: int, quick: bool, shared: Any, key: Array) -> Record:
-    """Score every mask, `batch` at a time. `order` lists the masks as ties are to be broken."""
+def among_masks(
+    risk: bool, width: int, batch: int, needs: frozenset[str] | None, shared: Any, key: Array
+) -> Record:
+    """Score every mask, `batch` at a time. `order` lists the masks as ties are to be broken.
+
+    Given the statistics that the criteria read, the scores come from the kernel for replicates.
+    """
     design, criteria, masks, order = shared
     problem, truth = design(key)
-    count, columns = masks.shape
-    judged_by = truth if risk else None
-    judge = jax.vmap(lambda mask: _judge(criteria, problem, judged_by, width, mask, quick))
-    if count <= batch:
-        judged = judge(masks)
-    else:
-        batches = jnp.pad(masks, ((0, -count % batch), (0, 0))).reshape(-1, batch, columns)
-        judged = lax.map(judge, batches)
-    judged = jax.tree.map(lambda leaf: leaf.reshape(-1, len(criteria))[:count].T, judged)
+    judge = jax.vmap(functools.partial(_judge, criteria, problem, truth if risk else None, width))
+    known, doubted = [], None
+    if needs is not None:
+        found = replicate(problem.observations, needs, None, masks, width)
+        scores = [
+            [found.scores(c, problem.columns, part) for c in criteria] for part in (True, False)
+        ]
+        known, doubted = [jnp.moveaxis(jnp.array(scores), 2, 0)], ~found.reliable
+    judged = jax.tree.map(jnp.transpose, in_chunks(judge, batch, masks, *known))
     choice = order[jnp.argmin(judged.relative[:, order], axis=1)]
 
     def chosen(values: Array) -> Array:
         return values[jnp.arange(len(criteria)), choice]
 
-    record = Record(choice, chosen(judged.score) < jnp.inf, judged.score)
-    if quick:
-        record = record._replace(doubted=judged.doubted.any())
+    record = Record(choice, chosen(judged.score) < jnp.inf, judged.score, doubted=doubted)
     if (support := support_of(truth)) is not None:
         record = record._replace(correct=jnp.all(masks[choice] == support, axis=1))
     if judged.loss is None:

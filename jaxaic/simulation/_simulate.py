@@ -2,7 +2,7 @@
 
 import numbers
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -11,9 +11,9 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from jaxaic._devices import Team, shaped_for
-from jaxaic._scoring import checked_masks
+from jaxaic._scoring import checked_masks, entries_held, serves, statistics_read
 from jaxaic.criteria import Criterion, as_criterion
-from jaxaic.problems import suits
+from jaxaic.problems import Problem
 from jaxaic.search import as_search
 from jaxaic.simulation._chunks import (
     affordable,
@@ -21,7 +21,6 @@ from jaxaic.simulation._chunks import (
     candidate_entries,
     checked_count,
     chunk_for,
-    outer_entries,
     replicated,
     search_entries,
 )
@@ -95,15 +94,15 @@ def simulate(
             masks = _candidates(masks, problem.columns)
             sizes = masks.sum(1)
             width = min(int(sizes.max()), problem.widest)
-            quick = suits(problem)
             entries = candidate_entries(problem, width)
-            if quick:
-                entries = max(entries, outer_entries(problem, width))
             batch = min(len(masks), affordable(entries))
-            plan: tuple[Any, ...] = among_masks, (bool(risk), width, batch, quick)
-            fallback = (bool(risk), width, batch, False) if quick else None
+            needs = _read_by_all(named.values(), problem, len(masks))
+            plan: tuple[Any, ...] = among_masks, (bool(risk), width, batch, needs)
             inputs += masks, np.argsort(sizes, kind="stable")
             entries = entries * batch + len(named) * len(masks)
+            if needs is not None:
+                fallback = bool(risk), width, batch, None
+                entries = max(entries, entries_held(problem.observations, needs, len(masks)))
         else:
             search = _as_function(search)
             plan = by_search, (bool(risk), search)
@@ -122,6 +121,16 @@ def simulate(
     )
     _warn_of_unusable(result)
     return result
+
+
+def _read_by_all(
+    criteria: Collection[Criterion], problem: Problem, count: int
+) -> frozenset[str] | None:
+    """The statistics that the criteria read, if the kernel for replicates gives them all."""
+    if problem.observations is None or any(one.ridge is not None for one in criteria):
+        return None
+    needs = frozenset().union(*(statistics_read(one, problem) for one in criteria))
+    return needs if serves(problem.observations, needs, count) else None
 
 
 def _as_function(search: Any) -> Callable[..., Any]:

@@ -4,9 +4,9 @@ import jax
 import numpy as np
 import pytest
 
+from jaxaic.linalg import Stack
 from jaxaic.linalg._inverse import cholesky, invert, sweep
 from jaxaic.linalg._orthogonal import triangle_of
-from jaxaic.linalg._subsets import Masked
 from jaxaic.linalg._tracing import precise
 
 
@@ -40,16 +40,18 @@ def test_sweeping_a_large_stack(width):
     np.testing.assert_allclose(inverses.T, np.linalg.inv(matrices), atol=1e-10)
 
 
+@pytest.mark.parametrize("compiled", [False, True])
 @pytest.mark.parametrize("columns", [1, 9, 70])
-def test_masks_become_lists_of_their_first_columns(columns):
-    masks = np.random.default_rng(0).random((50, columns)) < np.linspace(0, 1, 50)[:, None]
-    width = min(columns, 5)
-    indices, used = jax.jit(precise(lambda m: tuple(vars(Masked(m, width).first(width)).values())))(
-        masks
-    )
-    assert indices.max() < columns
-    for mask, slots, counted in zip(masks, *map(np.transpose, (indices, used)), strict=True):
-        np.testing.assert_array_equal(np.asarray(slots)[counted], np.flatnonzero(mask)[:width])
+def test_a_stack_lists_each_mask_and_keeps_their_order(columns, compiled):
+    rng, width = np.random.default_rng(0), min(columns, 30)
+    masks, values = rng.random((300, columns)) < rng.random((300, 1)), rng.normal(size=columns)
+
+    @precise
+    def totals(masks):
+        return Stack(masks, width, lambda _: 32).map(lambda subsets: subsets.total(values))
+
+    expected = np.where(masks.sum(1) <= width, masks @ values, 0)
+    np.testing.assert_allclose((jax.jit(totals) if compiled else totals)(masks), expected)
 
 
 def test_a_triangle_by_blocks_keeps_the_digits_of_a_whole_one():

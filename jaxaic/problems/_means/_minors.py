@@ -5,7 +5,6 @@ Scores take log(1 + w e'Pe), so the loss whose digits count is 1/w + e'Pe. Names
 those of `MeanResiduals`.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -145,13 +144,9 @@ class MeanMinors:
         """Where NaN means that a statistic does not exist, so that no other method need try."""
         return (size > problem.p) | ~problem.finite
 
-    def magnification(self, problem: Means, ridge: Array | None) -> float:
-        """On the host: the most that any score moves for each unit of error in the matrices."""
-        return (
-            math.inf
-            if self.further
-            else float(problem.N * self.plain.magnification(problem.columns, 1))
-        )
+    def magnification(self, problem: Means, ridge: Array | None) -> Array | None:
+        """The most that any score moves for each unit of error in the matrices, if known."""
+        return None if self.further else problem.N * self.plain.magnification(problem.columns, 1)
 
     def __call__(
         self, problem: Means, ridge: Array | None, subsets: Subsets, shake: Array | None

@@ -44,6 +44,7 @@ class Means:
     """
 
     kind: ClassVar[str] = "means"
+    observations: ClassVar[None] = None
 
     N: Any
     w: Any  # the covariance of d is that of a row, over w

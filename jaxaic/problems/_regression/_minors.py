@@ -8,7 +8,6 @@ also in the limit λ = 0, and tr(PV) = tr(PY'Y) - tr(A_SS⁻¹ (X'YPY'X)_SS) for
 Names and units are those of `RegressionResiduals`.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -19,6 +18,7 @@ from jaxaic.linalg import (
     Array,
     Gram,
     Minors,
+    Pairs,
     Series,
     Subsets,
     Unrelated,
@@ -30,6 +30,7 @@ from jaxaic.linalg import (
     namespace,
     padded,
     padded_count,
+    picked,
     raised,
     remainder_lift,
     rest_of,
@@ -136,16 +137,16 @@ class RegressionMinors:
             hopeless = hopeless | (full_freedom < problem.p)
         return hopeless | (full_freedom < 1) if self.shared else hopeless
 
-    def magnification(self, problem: Regression, ridge: Array | None) -> float:
-        """On the host: the most that any score moves for each unit of error in the matrices."""
+    def magnification(self, problem: Regression, ridge: Array | None) -> Array | None:
+        """The most that any score moves for each unit of error in the matrices, if known."""
         if self.further.keys() - {"ridged"}:
-            return math.inf
+            return None
         worst = self.plain.magnification(problem.columns, problem.p)
         if "ridged" in self.further:
-            least = candidate_ridge(problem, problem.spectra.w.sum(), np.zeros(()), ridge)
-            inverse = np.trace(inverse_of(self.plain.a, problem.columns))
+            least = candidate_ridge(problem, problem.spectra.w.sum(), 0 * problem.n, ridge)
+            inverse = inverse_of(self.plain.a, problem.columns).trace()
             worst += 2 * inverse * (1 + problem.spectra.e.max() / least)
-        return float(problem.n * worst)
+        return problem.n * worst
 
     def __call__(
         self, problem: Regression, ridge: Array | None, subsets: Subsets, shake: Array | None
@@ -189,20 +190,18 @@ class RegressionMinors:
         (e, along, across), xp = self.further["ridged"], namespace(ridge)
         weights, sloped = ridge[:, None] / (e + ridge[:, None]), "ridge_inverse_trace" in self.needs
 
-        def weighted(indices: Array, weights: Array) -> Array:
-            chosen = take(along, indices.T) * barrier(xp.sqrt(weights))[:, None]
-            return xp.moveaxis(chosen @ chosen.mT, 0, 2)
+        roots = barrier([xp.sqrt(weights), xp.sqrt(weights * (1 - weights))][: 1 + sloped])
 
-        def read(indices: Array) -> Series:
-            blocks = weighted(indices, weights)
+        def read(slots: Array, pairs: Pairs) -> Series:
+            scaled = (take(along, slots.T) * root[:, None] for root in roots)
+            c, *slope = (picked(rows @ rows.mT, pairs) for rows in scaled)
             if across is not None:
-                blocks = blocks + across.blocks(indices)
+                c = c + across.entries(slots, pairs)
             if shake is not None:
-                diagonal = blocks * xp.eye(len(indices), dtype=bool)[..., None]
-                blocks = blocks + remainder_lift(diagonal, shake)
-            return [blocks, weighted(indices, weights * (1 - weights))] if sloped else [blocks]
+                c = c + remainder_lift(c * (pairs[0] == pairs[1])[..., None], shake)
+            return [term[..., None, :] for term in (c, *slope)]
 
-        log_c, *slope = subsets.eliminate(read)
+        log_c, *slope = (term[0] for term in subsets.eliminate(read))
         found = {"ridge_log_det": log_c - log_a - log_product(weights)}
         if sloped:  # λ d/dλ log|I + V/λ| = tr (I + V/λ)⁻¹ - p
             found["ridge_inverse_trace"] = p + slope[0] - (1 - weights).sum(1)

@@ -11,13 +11,23 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxaic.linalg import Hard, log_product, trust
-from jaxaic.problems._regression._problem import Regression
+from jaxaic.problems._regression._minors import RegressionMinors
+from jaxaic.problems._regression._problem import Observations
 from jaxaic.problems._regression._residuals import RegressionResiduals, unless
 
+_NAMES = RegressionMinors.shared_names | {
+    "trace",
+    "square_trace",
+    "log_diagonal",
+    "ridge_log_det",
+    "ridge_inverse_trace",
+    "ridge_whitened_trace",
+}
 
-def suits(problem: Any) -> bool:
-    """Whether YY' is no larger than Y'Y."""
-    return isinstance(problem, Regression) and len(problem.y) <= problem.p
+
+def outer_serves(data: Observations, needs: frozenset[str]) -> bool:
+    """Whether YY' is no larger than Y'Y, and gives these statistics."""
+    return len(data.y) <= data.y.shape[1] and needs <= _NAMES
 
 
 def _column_squares(rows: Array) -> Array:

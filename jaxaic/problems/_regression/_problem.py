@@ -1,13 +1,14 @@
 """The regression problem."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxaic.linalg import (
+    Array,
     namespace,
     padded,
     padded_count,
@@ -48,6 +49,28 @@ class Aliases(NamedTuple):
     idle: Any  # bool[R], whether a whole term then adds nothing to the others
 
 
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Traced data as they were given, in one dtype. `rounding` is that of X and that of Y."""
+
+    x: Array
+    y: Array
+    weights: Array | None
+    future: Array | None
+    random: Array | None
+    intercept: bool = field(metadata={"static": True})
+    rounding: tuple[float, float] = field(metadata={"static": True})
+
+    @property
+    def row_weights(self) -> Array:
+        return (
+            namespace(self).ones(len(self.x), self.x.dtype)
+            if self.weights is None
+            else self.weights
+        )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Regression:
     """A reduced regression: an immutable pytree, made by `jaxaic.regression`.
@@ -80,6 +103,13 @@ class Regression:
     weight_unit: Any = None  # the weights' geometric mean, by which they have been divided
     # No part of the pytree, so that compiled code and stacks of problems stay free of n.
     rows: Rows | None = None
+    # Nor is this. Under `vmap`, a criterion starts from it, and XLA drops the unused reduction.
+    observations: Observations | None = None
+
+    @classmethod
+    def of_some(cls, **given: Any) -> "Regression":
+        """A problem whose other fields are None."""
+        return cls(**dict.fromkeys(f.name for f in fields(cls)) | given)
 
     @property
     def p(self) -> int:
@@ -128,8 +158,7 @@ class Regression:
         }
         emptied["future"] = None if self.future is None else self.future[:, :0]
         emptied["random"] = None if self.random is None else self.random[:0]
-        nothing: dict[str, Any] = dict.fromkeys(f.name for f in fields(self))
-        return Regression(**nothing | kept | emptied)
+        return Regression.of_some(**kept, **emptied)
 
     def spanning(self, masks: Any) -> Any:
         """Boolean `masks[..., K]` less the columns that overlapping terms repeat.
@@ -149,10 +178,10 @@ class Regression:
         return f"Regression({rows}columns={self.columns}, p={self.p})"
 
 
-_STATIC = ["intercept", "labels"]
+_STATIC, _DROPPED = ["intercept", "labels"], ["rows", "observations"]
 jax.tree_util.register_dataclass(
     Regression,
-    data_fields=[f.name for f in fields(Regression) if f.name not in (*_STATIC, "rows")],
+    data_fields=[f.name for f in fields(Regression) if f.name not in (*_STATIC, *_DROPPED)],
     meta_fields=_STATIC,
-    drop_fields=["rows"],
+    drop_fields=_DROPPED,
 )

@@ -26,7 +26,7 @@ from jaxaic.linalg import (
     wide_factor,
     working_dtype,
 )
-from jaxaic.problems._regression._problem import Regression, Rows, Spectra
+from jaxaic.problems._regression._problem import Observations, Regression, Rows, Spectra
 
 
 def _fewer_rows(xp: Any, x: Any, y: Any) -> tuple[Any, Any]:
@@ -79,18 +79,23 @@ def _spectra(
     )
 
 
-def _reduce(
-    xp: Any, arrays: tuple[Any, ...], intercept: bool, rounding: tuple[float, float]
-) -> Regression:
-    x, y, weights, future, random = arrays
+def normalised_weights(xp: Any, weights: Any, future: Any) -> tuple[Any, Any, Any, Any]:
+    """n, the weights' geometric mean, the weights over it, and whether they and `future` are sound.
+
+    With geometric mean 1, the likelihood's Σ log w term is already inside log|V|.
+    """
     finite = xp.all(weights >= 0) & xp.any(weights > 0)
     for array in (weights, future):
         if array is not None:
             finite = finite & xp.isfinite(array).all()
-    n = xp.sum(weights > 0).astype(x.dtype)
-    # With geometric mean 1, the likelihood's Σ log w term is already inside log|V|.
-    weight_unit = xp.exp(xp.log(positive(xp, weights)).sum() / n)
-    weights = weights / weight_unit
+    n = xp.sum(weights > 0).astype(weights.dtype)
+    unit = xp.exp(xp.log(positive(xp, weights)).sum() / n)
+    return n, unit, weights / unit, finite
+
+
+def _reduce(xp: Any, data: Observations, spectra: bool = True) -> Regression:
+    x, y, future, intercept, rounding = data.x, data.y, data.future, data.intercept, data.rounding
+    n, weight_unit, weights, finite = normalised_weights(xp, data.row_weights, future)
     x, x_mean, x_scale, x_tolerance, x_finite = centred_columns(
         xp, x, weights, intercept, rounding[0]
     )
@@ -119,6 +124,7 @@ def _reduce(
         else:
             ones = xp.zeros_like(future, shape=(len(future), 1))
         future = xp.concatenate([future, ones], axis=1)
+    factors = x, y, y_core, units, independent, y_tolerance
     return Regression(
         n=n,
         total_weight=weights.sum(),
@@ -135,23 +141,19 @@ def _reduce(
         y_independent=xp.asarray(y_independent),
         finite=finite,
         future=future,
-        random=random,
-        spectra=factorise(xp, _spectra, x, y, y_core, units, independent, y_tolerance),
+        random=data.random,
+        spectra=factorise(xp, _spectra, *factors) if spectra else None,  # type: ignore[arg-type]
         intercept=intercept,
         weight_unit=weight_unit,
         rows=rows,
     )
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2))
+@functools.partial(jax.jit, static_argnames="spectra")
 @precise
-def _reduce_traced(
-    arrays: tuple[Any, ...], intercept: bool, rounding: tuple[float, float]
-) -> Regression:
-    dtype = working_dtype(arrays[0], arrays[1])
-    arrays = vary_together(jax.tree.map(lambda array: array.astype(dtype), arrays))
-    computed = rounding_of(arrays[0])
-    return _reduce(jnp, arrays, intercept, (max(rounding[0], computed), max(rounding[1], computed)))
+def reduce_observations(data: Observations, spectra: bool = True) -> Regression:
+    """The problem of traced data. Without `spectra`, only the QR route can score it."""
+    return _reduce(jnp, vary_together(data), spectra)
 
 
 def reduce_regression(
@@ -164,12 +166,18 @@ def reduce_regression(
 ) -> Regression:
     """Reduce two-dimensional arrays of matching shapes; in float64 on the host if concrete."""
     rounding = rounding_of(x), rounding_of(y)
-    arrays = x, y, np.ones(len(x)) if weights is None else weights, future, random
+    arrays = x, y, weights, future, random
     if is_traced(arrays):
-        return _reduce_traced(arrays, intercept, rounding)
+        dtype = working_dtype(x, y)
+        arrays = jax.tree.map(lambda array: jnp.asarray(array).astype(dtype), arrays)
+        computed = rounding_of(arrays[0])
+        data = Observations(
+            *arrays, intercept, (max(rounding[0], computed), max(rounding[1], computed))
+        )
+        return replace(reduce_observations(data), observations=data)
     # The problem keeps `random` as it is, so that one is copied.
     arrays = jax.tree.map(lambda array: np.asarray(array, float), (*arrays[:4], copy.copy(random)))
-    problem = _reduce(np, arrays, intercept, rounding)
+    problem = _reduce(np, Observations(*arrays, intercept, rounding))
     return replace(frozen(problem), rows=problem.rows)
 
 

@@ -17,10 +17,9 @@ from jaxaic._scoring import (
     accurate_chunk,
     accurate_seconds,
     in_chunks,
-    quick_chunk,
     score_chunk,
 )
-from jaxaic.linalg import Array, Listed, Masked, namespace, precise, scan, summed_at, take
+from jaxaic.linalg import Array, Listed, namespace, precise, scan, summed_at, take
 from jaxaic.search._core import Cuts, Job, Route
 from jaxaic.search._exhaustive._blocks import (
     Batch,
@@ -77,12 +76,12 @@ def _kernel(slots: int, width: int, length: int, scorer: Scorer, share: Any) -> 
         masks = problem.spanning(space.columns(masks | space.include))
         if scorer.minors is None:
             return score_chunk(scorer.criterion, problem, False, width, masks)
-        return scorer.quick(Masked(masks, width))
+        return scorer.quick_masks(masks, width)
 
     if scorer.minors is None:
         chunk = length if xp is np else accurate_chunk(problem, width)
     else:
-        chunk = max(quick_chunk(scorer, width, xp is np), 1 << (2**14 // width**2).bit_length())
+        chunk = max(scorer.chunk(width, xp is np), 1 << (2**14 // width**2).bit_length())
 
     def block(index: Array) -> tuple[Summary, Array]:
         offsets = index * length + xp.arange(length, dtype=np.int32)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxaic._scoring import Scorer, filled, quick_chunk
+from jaxaic._scoring import Scorer, filled
 from jaxaic.linalg import Array, Listed, Toggles, listed, namespace, on_host, padded, precise
 from jaxaic.problems import Problem
 from jaxaic.search._core import Space, tied_with
@@ -58,7 +58,7 @@ def quick_moves(scorer: Scorer, share: tuple[Toggles, Array]) -> Array:
         scores = scorer.quick(toggles)
         # Every score passes through the factors of the subset itself.
         return xp.where(wanted, xp.where(xp.isnan(scores[-1]), np.nan, scores), np.inf)
-    chunk = quick_chunk(scorer, len(toggles.base.used) + 2, on_host(wanted))
+    chunk = scorer.chunk(len(toggles.base.used) + 2, on_host(wanted))
     scores = xp.where(wanted, np.nan, np.inf).astype(dtype)
     return filled(scores, lambda at: scorer.quick(toggles.listed(at)), chunk)
 

@@ -1,0 +1,53 @@
+"""Making the matrices under `vmap` the SIMD lanes of one kernel.
+
+`vmap` puts its axis first, where a small matrix leaves nothing to vectorise over.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.custom_batching import custom_vmap
+
+from jaxaic.linalg._arrays import Array, barrier
+from jaxaic.linalg._tracing import precise
+
+T = TypeVar("T")
+
+
+def in_lanes(kernel: Callable[..., T]) -> Callable[..., T]:
+    """A function of single items, from a `kernel` whose arrays have the items on their last axis.
+
+    The kernel's first argument is what all items share, and `vmap` must not map it.
+    """
+    stacked = custom_vmap(precise(kernel))
+
+    @stacked.def_vmap
+    def join(size: int, batched: list, shared: object, *arrays: Array) -> tuple:
+        assert not any(jax.tree.leaves(batched[0]))
+
+        def last(array: Array, mapped: bool) -> Array:
+            array = array if mapped else jnp.broadcast_to(array, (size, *array.shape))
+            return lax.collapse(jnp.moveaxis(array, 0, -2), array.ndim - 2)
+
+        def first(array: Array) -> Array:
+            return jnp.moveaxis(array.reshape(*array.shape[:-1], size, lanes), -2, 0)
+
+        lanes = arrays[0].shape[-1]
+        found = jax.tree.map(first, stacked(shared, *barrier(list(map(last, arrays, batched[1:])))))
+        return found, jax.tree.map(lambda _: True, found)
+
+    @functools.wraps(kernel)
+    def single(shared: object, *arrays: Array) -> T:
+        found = stacked(shared, *(array[..., None] for array in arrays))
+        return jax.tree.map(lambda leaf: leaf[..., 0], found)
+
+    return single
+
+
+def lane_product(left: Array, right: Array) -> Array:
+    """The matrix products `[i, j, lanes]` of `left[i, k, lanes]` and `right[k, j, lanes]`."""
+    return barrier((left[:, :, None] * right).sum(1))

@@ -1,0 +1,161 @@
+"""Blocked LDL′ factorisation of a stack of small symmetric matrices, for compiled code.
+
+Only lower triangles are stored, row after row on the first axis, and the stack fills the other
+axes, so that every operation vectorises across it. Slots are eliminated from the last, which keeps
+the Schur complement a prefix of the array:
+
+    row 0   a
+    row 1   b c            [a | b c | d e f | g h i j]
+    row 2   d e f           └── what is left ┘ └ row 3, with its pivot j last
+    row 3   g h i j
+
+A panel of four rows is factorised left-looking, one fused loop a row, and then leaves the rest in
+one rank-4 update (Golub and Van Loan, Matrix Computations, chapter 4). A narrow stack enters at a
+later panel, so one program serves all widths at the cost of the widest matrix that it holds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxaic._devices import for_backend
+from jaxaic.linalg._arrays import Array, stored, take
+from jaxaic.linalg._elimination import Series, product_removed, quotient
+
+PANEL = 4
+
+
+def lower_triangle(width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The row and the column of each entry of a packed triangle."""
+    rows, columns = np.tril_indices(width)
+    return rows.astype(np.int32), columns.astype(np.int32)
+
+
+def _start_of(row: Array) -> Array:
+    return row * (row + 1) // 2
+
+
+def _slice(array: Array, start: Array, length: int) -> Array:
+    if isinstance(start, int):
+        return lax.slice_in_dim(array, start, start + length)
+    return lax.dynamic_slice_in_dim(array, start, length, allow_negative_indices=False)
+
+
+class _State(NamedTuple):
+    """log|M| = `logs` - log `reciprocals` + log|`matrices`|."""
+
+    matrices: Series
+    logs: Series
+    reciprocals: Array
+
+    def with_logarithm_taken(self) -> "_State":
+        logs = [self.logs[0] - jnp.log(self.reciprocals), *self.logs[1:]]
+        return _State(self.matrices, logs, jnp.ones_like(self.reciprocals))
+
+
+class _Row(NamedTuple):
+    """An eliminated row. Its pivot's constant term is stored inverted, which saves a loop."""
+
+    entries: Series
+    slot: Array
+
+    def at(self, slot: Array) -> Series:
+        return [_slice(term, slot, 1) for term in self.entries]
+
+    def over_pivot(self, entries: Series) -> Series:
+        return quotient(entries, self.at(self.slot), operator.mul)
+
+
+def _row(matrices: Series, earlier: list[_Row], slot: Array, length: int, used: Array) -> _Row:
+    """Row `slot` of the Schur complement of the `earlier` rows: m_s - Σ r r_s / r_pivot."""
+
+    def compute() -> Series:
+        entries = [_slice(matrix, _start_of(slot), length) for matrix in matrices]
+        for row in earlier:
+            leading = [_slice(term, 0, length) for term in row.entries]
+            entries = product_removed(entries, leading, row.over_pivot(row.at(slot)), operator.mul)
+        first = entries[0]
+        # A reciprocal of 0 takes an unused slot out of every later product.
+        inverted = jnp.where(used, jnp.where(first > 0, 1 / first, np.nan), 0)
+        is_pivot = lax.broadcasted_iota(np.int32, first.shape, 0) == slot
+        return [jnp.where(is_pivot, inverted, first), *entries[1:]]
+
+    return _Row(stored(compute), slot)
+
+
+def _panel(state: _State, slots: list[Array], width: int, kept: int, used: Array) -> _State:
+    """Eliminate the last `slots` from matrices of this `width`, and keep `kept` rows."""
+    rows: list[_Row] = []
+    _, logs, reciprocals = state
+    for slot in slots:
+        in_use = _slice(used, slot, 1)
+        length = slot + 1 if isinstance(slot, int) else width
+        rows.append(row := _row(state.matrices, rows, slot, length, in_use))
+        inverse, *higher = row.at(slot)
+        reciprocals = reciprocals * jnp.where(in_use, inverse, 1)[0]
+        slopes = [(term * inverse)[0] for term in higher]
+        slopes[1:] = [term - slopes[0] ** 2 / 2 for term in slopes[1:]]
+        logs = [logs[0], *map(operator.add, logs[1:], slopes)]
+
+    def update() -> Series:
+        matrices = [_slice(matrix, 0, _start_of(kept)) for matrix in state.matrices]
+        for row in rows:
+            left, right = ([take(term, at) for term in row.entries] for at in lower_triangle(kept))
+            matrices = product_removed(matrices, left, row.over_pivot(right), operator.mul)
+        return matrices
+
+    return _State(stored(update) if kept else [], logs, reciprocals)
+
+
+def _entry_widths(width: int) -> list[int]:
+    """0, and the widths at which a stack may enter. Each costs about as much to compile."""
+    steps = for_backend(cpu=(4, 8, 12, 16, 24, 40), accelerator=(16, 32))
+    last = width if width <= for_backend(cpu=16, accelerator=PANEL) else width + -width % PANEL
+    return [0, *(step for step in steps if step < last), last]
+
+
+def packed_log_minors(
+    read: Callable[[int], Series], used: Callable[[int], Array], width: int, longest: Array
+) -> Series:
+    """The series of log determinants of a stack of matrices; NaN unless positive definite.
+
+    Args:
+        read: Gives the packed triangles of as many leading slots as it is asked for.
+        used: Gives for as many slots whether each counts. The others may hold any finite numbers.
+        width: The most slots that any matrix can use.
+        longest: The count of slots from which on none is used.
+    """
+
+    def start(width: int) -> _State:
+        matrices = stored(lambda: read(width))
+        zeros = jnp.zeros_like(matrices[0], shape=matrices[0].shape[1:])
+        return _State(matrices, [zeros] * len(matrices), zeros + 1)
+
+    def down_to(widths: list[int]) -> _State:
+        low, high, *higher = widths
+        if not higher:
+            state = start(high)
+        elif for_backend(cpu=True, accelerator=False):
+            state = lax.cond(longest > high, lambda: down_to(widths[1:]), lambda: start(high))
+        else:  # An accelerator would wait for the host at each branch.
+            state = down_to(widths[1:])
+        in_use = used(high)
+        if high - low <= PANEL:
+            state = _panel(state, list(range(high - 1, low - 1, -1)), high, low, in_use)
+            # Sixteen pivots can share a logarithm in float64. In float32 they could overflow.
+            return state if state.reciprocals.dtype == np.float64 else state.with_logarithm_taken()
+
+        top = for_backend(jnp.clip(longest + -longest % PANEL, low, high).astype(np.int32), high)
+
+        def step(turn: Array, state: _State) -> _State:
+            slots = [top - PANEL * turn - 1 - offset for offset in range(PANEL)]
+            return _panel(state, slots, high, high, in_use).with_logarithm_taken()
+
+        state = lax.fori_loop(np.int32(0), np.int32(1) * (top - low) // PANEL, step, state)
+        return state._replace(matrices=[matrix[: _start_of(low)] for matrix in state.matrices])
+
+    return down_to(_entry_widths(width)).with_logarithm_taken().logs
