@@ -2,10 +2,8 @@
 
 import contextlib
 import functools
-import os
 import zlib
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -13,20 +11,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxaic._devices._compiling import AXIS, as_new_views, compiled
-
-_MOST_THREADS = 16
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-@functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="jaxaic")
+from jaxaic._devices._threads import in_threads, thread_count
 
 
 @functools.cache
@@ -78,7 +63,7 @@ class Team:
     @functools.cached_property
     def size(self) -> int:
         if self.mesh is None and self.platform == "cpu":
-            return min(_cores(), _MOST_THREADS)
+            return thread_count()
         return len(self.devices)
 
     def in_double(self, dtype: Any) -> bool:
@@ -125,9 +110,7 @@ class Team:
 
         if len(shares) == 1 or self.size == 1:
             return lane(shares)
-        done = list(
-            _pool(os.getpid()).map(lane, [shares[i :: self.size] for i in range(self.size)])
-        )
+        done = in_threads(lane, [shares[i :: self.size] for i in range(self.size)])
         return [done[index % self.size][index // self.size] for index in range(len(shares))]
 
     def _program(self, kernel: Callable, static: tuple, *arguments: Any) -> Callable:
@@ -137,6 +120,7 @@ class Team:
 
     def place(self, shared: Any) -> Any:
         """Copy what all lanes read to the devices, so that many rounds pay for it once."""
+        self.check_same(shared, "inputs")
         with apart():
             if self.mesh is None:
                 return jax.device_put(as_new_views(shared), self.devices[0])
@@ -153,7 +137,7 @@ class Team:
                 return self._in_threads(
                     lambda one: jax.device_get(program(shared, one, None)), shares
                 )
-            results, shared = [], self.place(shared)
+            results, shared = [], self._spread(shared, PartitionSpec())
             for start in range(0, len(shares), self.size):
                 hand = self._dealt(shares[start : start + self.size])
                 results += self._collected(program(shared, hand, None))
@@ -170,7 +154,8 @@ class Team:
         with apart():
             program = self._program(kernel, static, shared, shares[:1])
             if self.mesh is not None:
-                results, held = program(self.place(shared), self._dealt(shares), held)
+                copies = self._spread(shared, PartitionSpec())
+                results, held = program(copies, self._dealt(shares), held)
                 return self._collected(results), held
 
             def call(lane: int) -> tuple[Any, Any]:
@@ -204,8 +189,10 @@ class Team:
         """Raise unless all hosts hold the same arrays in `inputs`. All must ask together."""
         if self.hosts == 1:
             return
+        # An array that spans the hosts is the same on all by construction.
+        own = (x for x in jax.tree.leaves(inputs) if getattr(x, "is_fully_addressable", True))
         digest = 0
-        for leaf in map(np.asarray, jax.tree.leaves(inputs)):
+        for leaf in map(np.asarray, own):
             digest = zlib.crc32(repr(leaf.shape).encode() + leaf.tobytes(), digest)
         if not self.same(digest >> 1):
             raise ValueError(

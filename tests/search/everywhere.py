@@ -39,6 +39,23 @@ def answers(folder, impatient=False):
     return {name: np.asarray(value, float).tolist() for name, value in found.items()}
 
 
+def refuse_different_data(host):
+    import jaxaic as ja
+    from tests.search._core.test_stopping import long_problem, pytest
+
+    same, own = (long_problem("exhaustive", change) for change in (0, host / 1000))
+    design = ja.simulation.designs.delsole_tippett()
+    for call in [
+        lambda: ja.select(own, "aic"),
+        lambda: ja.select(same, "aic", exclude=[host]),
+        lambda: ja.select(same, ja.criteria.gic(2 + host)),
+        lambda: ja.criteria.aic(own, np.eye(own.columns), devices=jax.devices()),
+        lambda: ja.simulate(host, design, "aic", design.masks),
+    ]:
+        with pytest.raises(ValueError, match="2 hosts do not hold the same"):
+            call()
+
+
 if __name__ == "__main__":
     folder, *cluster = sys.argv[1:]
     jax.config.update("jax_enable_x64", True)
@@ -46,6 +63,7 @@ if __name__ == "__main__":
         jax.distributed.initialize(
             cluster[0], 2, int(cluster[1]), coordinator_bind_address=cluster[0]
         )
+        refuse_different_data(jax.process_index())
     from tests.search._core.test_stopping import pytest, take_short_rounds
 
     take_short_rounds(pytest.MonkeyPatch())
