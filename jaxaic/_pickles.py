@@ -121,6 +121,20 @@ def _is_built_in(value: Any, named: dict[str, Any]) -> bool:
     return ours and named.get(_stable_name(value)) is value
 
 
+def _requalify(function: FunctionType) -> None:
+    """Give a formula the path at which `pickle` will find it, if a criterion has taken its name.
+
+    That is what `@Criterion` does: the module's `f` is the criterion, and this is `f.regression`.
+    """
+    owner = sys.modules.get(function.__module__)
+    for name in function.__qualname__.split("."):
+        owner = getattr(owner, name, None)
+    for kind in _KINDS.values():
+        if getattr(owner, kind, None) is function:
+            function.__qualname__ += f".{kind}"
+            return
+
+
 def _reduce(value: Any) -> tuple[Any, ...]:
     """How `pickle` and `copy` take one of the package's objects apart."""
     cls, named = type(value), _named()
@@ -131,6 +145,9 @@ def _reduce(value: Any) -> tuple[Any, ...]:
     if isinstance(state, dict):
         # No hook reaches a function, which `pickle` would store by its module's path.
         functions = {k: _stable_name(v) for k, v in state.items() if _is_built_in(v, named)}
+        for item in state.values():
+            if isinstance(item, FunctionType):
+                _requalify(item)
         state = {
             key: item
             for key, item in state.items()

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxaic._devices import Team
 from jaxaic._scoring import score_masks
 from jaxaic.linalg import is_traced, namespace
 from jaxaic.problems import Means, Problem, Regression
@@ -24,6 +25,8 @@ _BOUNDS = (
     "distance",
 )
 _STATIC = ("regression", "means", "name", "bound", "ridge_factor", "ridge_kinds")
+# These join the pytree's structure only where they are set, so that stored exports still match.
+_OPTIONAL_STATIC = ("_varying",)
 
 
 class Score(NamedTuple):
@@ -68,6 +71,8 @@ class Criterion:
         >>> ja.select(ja.regression(X[:, :2], 3 * X[:, 1] + X[:, 2]), heavy).selected
         (1,)
     """
+
+    _varying = False
 
     def __init__(
         self,
@@ -117,6 +122,8 @@ class Criterion:
         """
         criterion = self if ridge is None else self.with_ridge(ridge)
         criterion._check(problem)
+        if devices is not None and not is_traced(inputs := (criterion, problem, masks)):
+            Team(devices).check_same(inputs, "data, criterion and masks")
         return score_masks(criterion, problem, masks, devices)
 
     def with_ridge(self, ridge: ArrayLike) -> "Criterion":
@@ -131,6 +138,17 @@ class Criterion:
             raise ValueError(f"ridge must be positive and finite, not {ridge}.")
         changed = copy.copy(self)
         changed.ridge = ridge
+        return changed
+
+    @property
+    def varying(self) -> "Criterion":
+        """This criterion less the part of the score that all of a problem's candidates share.
+
+        Differences between candidates are the same, and in float32 they keep more digits. The
+        part left out depends on the data, so do not compare or differentiate across data sets.
+        """
+        changed = copy.copy(self)
+        changed._varying = True
         return changed
 
     def _formula(self, kind: str) -> Any:
@@ -177,7 +195,7 @@ class Criterion:
         score = score if isinstance(score, Score) else Score(score)
         if any(np.ndim(part) > statistics.size.ndim for part in score):
             raise ValueError(f"The formula of {self.name} must give one number for one candidate.")
-        return score
+        return score._replace(shared=0.0) if self._varying else score
 
     def __str__(self) -> str:
         if is_traced(self):
@@ -185,18 +203,23 @@ class Criterion:
         shown = [f"{float(value):g}" for value in self.parameters if not np.ndim(value)]  # type: ignore[arg-type]
         if self.ridge is not None:
             shown.append(f"ridge={float(self.ridge):g}")
+        if self._varying:
+            shown.append("varying")
         return f"{self.name}({', '.join(shown)})" if shown else self.name
 
     def __repr__(self) -> str:
         return f"<criterion {self.name}>"
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        return (self.parameters, self.ridge), tuple(getattr(self, name) for name in _STATIC)
+        optional = ((name, vars(self)[name]) for name in _OPTIONAL_STATIC if name in vars(self))
+        static = *(getattr(self, name) for name in _STATIC), *optional
+        return (self.parameters, self.ridge), static
 
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], leaves: tuple[Any, ...]) -> "Criterion":
         criterion = object.__new__(cls)
-        vars(criterion).update(zip(_STATIC, static, strict=True))
+        vars(criterion).update(zip(_STATIC, static, strict=False))
+        vars(criterion).update(static[len(_STATIC) :])
         criterion.parameters, criterion.ridge = leaves
         return criterion
 

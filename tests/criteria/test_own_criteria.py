@@ -1,5 +1,8 @@
 """Criteria that users write."""
 
+import pickle
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -63,3 +66,35 @@ def test_mistakes_in_a_formula_are_named():
         ja.Criterion(lambda s: s.logdet)(problem, masks)
     with pytest.raises(ValueError, match=r"'logdet'.*log_det"):
         ja.Criterion(lambda s: s.L, bound="logdet")
+
+
+@ja.Criterion
+def decorated(s):
+    return s.n * s.L + 4 * s.k * s.p
+
+
+def rebound(s):
+    return s.F + s.size
+
+
+rebound = ja.Criterion(means=rebound)
+
+
+def test_a_criterion_that_took_its_formulas_name_is_pickled():
+    assert pickle.loads(pickle.dumps(rebound)).means is rebound.means
+    result = ja.select(problem, decorated)
+    for _ in range(2):
+        loaded = pickle.loads(pickle.dumps(result))
+        assert (loaded.criterion, str(loaded)) == ("decorated", str(result))
+    assert pickle.loads(pickle.dumps(decorated.varying)).regression is decorated.regression
+
+
+@pytest.mark.parametrize("criterion", [ja.criteria.aicc, ja.criteria.gic(3.0), decorated])
+def test_the_varying_part_has_the_same_differences(criterion):
+    leaves, structure = jax.tree.flatten(criterion.varying)
+    assert structure != jax.tree.structure(criterion)
+    varying = pickle.loads(pickle.dumps(structure.unflatten(leaves)))
+    whole, part = (ja.select(problem, one, "exhaustive") for one in (criterion, varying))
+    np.testing.assert_array_equal(part.masks, whole.masks)
+    np.testing.assert_allclose(np.diff(part.scores), np.diff(whole.scores), atol=1e-9)
+    assert (part.scores[0] == whole.scores[0]) == (criterion is decorated)
