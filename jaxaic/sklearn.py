@@ -4,12 +4,14 @@ They need the `sklearn` extra, and take numbers only: encode factors earlier in 
 name each one's columns in `groups`.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
 
 from jaxaic._extras import require
-from jaxaic._inputs import Table, labels_of, regression
+from jaxaic._inputs import Table, check_complete, labels_of, names_of, read_numbers, regression
 from jaxaic._results import Shrunken
 from jaxaic._selection import select
 
@@ -22,6 +24,25 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 __all__ = ["SubsetRegressor", "SubsetSelector"]
 
 _FLOATS = np.float64, np.float32
+
+
+@contextmanager
+def _naming_columns(**given: Any) -> Iterator[None]:
+    """Where scikit-learn refuses text, dates or a gap, say which column holds them."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        for what, data in given.items():
+            if names_of(data) is None and "could not convert" not in str(error):
+                continue
+            try:
+                check_complete(read_numbers(data, what), "")
+            except ValueError as named:
+                raise ValueError(
+                    f"{str(named).strip()} These estimators take finite numbers only: encode and "
+                    f"impute earlier in the pipeline. {error}"
+                ) from error
+        raise
 
 
 class _Subset(BaseEstimator):
@@ -54,12 +75,13 @@ class _Subset(BaseEstimator):
         `weights` are precisions, as in `jaxaic.regression`. They are not called `sample_weight`,
         which in scikit-learn means that a weight of 2 counts as two rows.
         """
-        X, y = validate_data(
-            self, X, y, dtype=_FLOATS, multi_output=True, y_numeric=True, ensure_min_samples=2
-        )
+        with _naming_columns(X=X, y=y):
+            X, y = validate_data(
+                self, X, y, dtype=_FLOATS, multi_output=True, y_numeric=True, ensure_min_samples=2
+            )
         names = getattr(self, "feature_names_in_", None)
         table = Table("X", X.shape, X, None if names is None else tuple(names))
-        self.result_ = select(
+        result = select(
             regression(table, y, self.fit_intercept, weights, groups=self.groups),
             self.criterion,
             self.search,
@@ -70,6 +92,9 @@ class _Subset(BaseEstimator):
             time_limit=self.time_limit,
             progress=False,
         )
+        if result.stopped == "interrupt":
+            raise KeyboardInterrupt  # or a loop over folds would score the unfinished search
+        self.result_ = result
         self.support_ = self._by_feature(self.result_.masks[0])
         self._keep_estimates(one_response=y.ndim == 1)
         return self
@@ -185,6 +210,7 @@ class SubsetRegressor(RegressorMixin, _Subset):
     def predict(self, X: Any) -> np.ndarray:
         """Predict the responses, with as many dimensions as `y` had."""
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=_FLOATS, reset=False)
+        with _naming_columns(X=X):
+            X = validate_data(self, X, dtype=_FLOATS, reset=False)
         predictions = (self._shrunken or self.result_).predict(X)
         return predictions[:, 0] if self.coef_.ndim == 1 else predictions

@@ -1,14 +1,16 @@
+import dataclasses
 import pickle
 
 import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
-from sklearn.model_selection import KFold, cross_val_score
+from sklearn.model_selection import KFold, cross_val_score, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
+import jaxaic.sklearn
 from jaxaic.sklearn import SubsetRegressor, SubsetSelector
 from tests._inputs.cases import ROWS, arrays, dummies, every_mask, frames, trial
 from tests._results.test_shrunken import james_stein
@@ -63,6 +65,41 @@ def test_a_group_may_hold_every_indicator_of_a_factor():
     np.testing.assert_allclose(
         fitted.predict(design), design @ fitted.coef_.T + fitted.intercept_, atol=1e-12
     )
+
+
+@pytest.mark.parametrize("kind", [SubsetRegressor, SubsetSelector])
+@pytest.mark.parametrize(
+    "column", [trial().a, np.arange(ROWS).astype("datetime64[D]"), [np.nan, *X[1:, 0]]]
+)
+def test_a_column_that_is_not_numbers_is_named(kind, column):
+    frame, responses = frames()
+    with pytest.raises(ValueError, match=r"column 'dose' of X.*earlier in the pipeline"):
+        kind().fit(frame.assign(dose=column), responses)
+    if kind is SubsetRegressor:
+        with pytest.raises(ValueError, match="column 'dose' of X"):
+            kind("bic", "forward").fit(frame, responses).predict(frame.assign(dose=column))
+
+
+def test_text_in_an_array_is_named_by_its_position():
+    with pytest.raises(ValueError, match="column 4 of X holds text"):
+        SubsetSelector().fit(np.c_[X.astype(object), trial().a], Y)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", [SubsetRegressor, SubsetSelector])
+def test_an_interrupted_search_is_never_scored(kind, monkeypatch):
+    def interrupted(*arguments, **options):
+        result = jaxaic.select(*arguments, **options)
+        outcome = dataclasses.replace(result._outcome, stopped="interrupt")
+        return dataclasses.replace(result, _outcome=outcome)
+
+    monkeypatch.setattr(jaxaic.sklearn, "select", interrupted)
+    estimator = kind("bic", "forward")
+    with pytest.raises(KeyboardInterrupt):
+        cross_validate(estimator, X, Y, cv=2, scoring=lambda *_: 0)
+    with pytest.raises(KeyboardInterrupt):
+        estimator.fit(X, Y)
+    assert not hasattr(estimator, "result_")
 
 
 def test_the_regressor_can_shrink():

@@ -6,19 +6,23 @@ from jaxaic._inputs._lags import lag_matrix
 from jaxaic._inputs._matrices import polynomial_basis
 from jaxaic._inputs._offsets import new_offset, read_for_new_rows
 from jaxaic._inputs._read import read_regression, read_samples
-from jaxaic._inputs._tables import Table
+from jaxaic._inputs._rows import check_complete
+from jaxaic._inputs._tables import Table, names_of, read_numbers
 
 __all__ = [
     "Table",
+    "check_complete",
     "design_for",
     "labels_of",
     "lag_matrix",
     "listing",
     "mean_vector",
+    "names_of",
     "new_offset",
     "polynomial_basis",
     "positions",
     "read_for_new_rows",
+    "read_numbers",
     "read_regression",
     "read_samples",
     "regression",

@@ -107,7 +107,7 @@ class _Rule(NamedTuple):
 
 
 class _Overlaps:
-    """The search for rules among terms of several columns, which are numbered from 0."""
+    """The search for rules among the terms that may overlap, which are numbered from 0."""
 
     def __init__(self, unit: Any, tolerance: Any, term_of: np.ndarray, most_rank: int) -> None:
         self.unit, self.tolerance = unit, tolerance
@@ -171,8 +171,13 @@ class _Overlaps:
         # A set that spans every row is dependent only for want of rows.
         if lacking == 0 or rank >= self.most_rank:
             return None
-        narrow = (at for at in terms if len(self.members[at]) <= lacking)
-        if any(self.rank(terms - {at}) == rank for at in narrow):
+        # A two-level factor may stay beside a factor that is nested in it, but not beside its twin.
+        # So a valid candidate's rank is still at least its number of terms, as searches assume.
+        binary = {at for at in terms if len(self.members[at]) == 1}
+        narrow = (at for at in terms - binary if len(self.members[at]) <= lacking)
+        if (len(binary) > 1 and self.rank(binary) < len(binary)) or any(
+            self.rank(terms - {at}) == rank for at in narrow
+        ):
             return _Rule(terms, frozenset(), True)
         if lacking == len({column for rule in within for column in rule.repeats}):
             return None
@@ -180,12 +185,29 @@ class _Overlaps:
         return _Rule(terms, frozenset(columns[~adds].tolist()), False)
 
 
+def _may_overlap(term_of: np.ndarray, x: np.ndarray, intercept: bool, weights: Any) -> np.ndarray:
+    """A mask of the terms of several columns, and of two-valued columns that one of those spans."""
+    widths = np.bincount(term_of)
+    found = widths[term_of] > 1
+    low, high = x.min(axis=0), x.max(axis=0)
+    binary = np.flatnonzero(~found & (low < high) & ((x == low) | (x == high)).all(axis=0))
+    if not found.any() or not len(binary):
+        return found
+    wide = np.flatnonzero(found)
+    unit, _ = _standardised(x[:, np.append(wide, binary)], intercept, weights)
+    indicators = unit[:, len(wide) :]
+    for term in np.flatnonzero(widths > 1):
+        basis = np.linalg.qr(unit[:, np.flatnonzero(term_of[wide] == term)])[0]
+        found[binary] |= np.sum((basis.T @ indicators) ** 2, axis=0) > 1 - 1e-9
+    return found
+
+
 def shared_levels(labels: Labels, x: Any, intercept: bool, weights: Any) -> Aliases | None:
-    """The rules by which terms of several columns overlap; None if there are none, or if traced."""
+    """The rules by which terms overlap; None if there are none, or if traced."""
     if labels.term_of is None or is_traced((x, weights)):
         return None
     term_of = terms_of_columns(labels)
-    used = np.flatnonzero(np.bincount(term_of)[term_of] > 1)
+    used = np.flatnonzero(_may_overlap(term_of, np.asarray(x), intercept, weights))
     terms, numbered = np.unique(term_of[used], return_inverse=True)
     if len(terms) < 2:
         return None

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxaic._inputs._coding import coded
 from jaxaic._inputs._labels import labels_of
+from jaxaic._inputs._limits import within_memory
 from jaxaic._inputs._read import read_regression, read_samples
 from jaxaic.linalg import is_traced
 from jaxaic.problems import Means, Regression, reduce_means
@@ -81,13 +82,15 @@ def regression(
         Regression(n=60, columns=5, p=2)
     """
     options: dict[str, Any] = {"missing": missing, "groups": groups, "marginality": marginality}
-    data = read_regression(X, Y, intercept, weights, future, random, offset=offset, **options)
-    return data.problem()
+    with within_memory():
+        data = read_regression(X, Y, intercept, weights, future, random, offset=offset, **options)
+        return data.problem()
 
 
 def _means(samples: list[Any], basis: Any, missing: Missing, groups: Groups) -> Means:
-    data = read_samples(samples, basis, missing=missing, groups=groups)
-    return replace(reduce_means(data.samples, data.basis), labels=data.labels)
+    with within_memory():
+        data = read_samples(samples, basis, missing=missing, groups=groups)
+        return replace(reduce_means(data.samples, data.basis), labels=data.labels)
 
 
 def mean_vector(

@@ -14,7 +14,8 @@ from jaxaic._inputs._factors import (
     with_levels,
 )
 from jaxaic._inputs._labels import Labels, listing
-from jaxaic._inputs._rows import check_complete
+from jaxaic._inputs._limits import check_design_size
+from jaxaic._inputs._rows import FILL_ADVICE, check_complete
 from jaxaic._inputs._tables import Table, read_table
 from jaxaic._inputs._terms import warn_of_leaning
 
@@ -26,7 +27,7 @@ def read_like(
     levels: Sequence[Levels | None] | None,
     needed: Sequence[int],
 ) -> Table:
-    """The `needed` of the named columns, as a complete table; `levels` is None if all are numbers.
+    """The `needed` of the named columns, as a table; `levels` is None if all are numbers.
 
     A frame may lack the other columns, and an array may hold anything in them.
     """
@@ -45,7 +46,6 @@ def read_like(
         table = table.part(())
     elif table.names != tuple(wanted):
         raise ValueError(f"{what} is the one column {table.labels[0]!r}, not {listing(wanted)}.")
-    check_complete(table, "Fill in what is missing, or leave such rows out.")
     return with_levels(table, [None if levels is None else levels[at] for at in needed])
 
 
@@ -86,6 +86,7 @@ class TableCoding:
         source = np.repeat(np.arange(len(widths)), widths)
         needed = np.unique(source[columns]).tolist()
         table = read_like(data, what, self.names, self.levels, needed)
+        check_complete(table, FILL_ADVICE)
         design = _expanded(table, {new: kinds[at] for new, at in enumerate(needed) if at in kinds})
         return design[:, np.searchsorted(np.flatnonzero(np.isin(source, needed)), columns)]
 
@@ -114,6 +115,8 @@ def code_table(
     kinds = dict.fromkeys(sorted(table.factors), "T.")
     for at in kinds:
         check_factor(table, at)
+    widths = {names[at]: len(factor.levels) for at, factor in table.factors.items()}
+    check_design_size(table.rows, dict.fromkeys(names, 1) | widths)
     warn_of_spellings(table)
     requires = None
     if not intercept:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxaic._inputs._labels import listing, warn
+from jaxaic._inputs._limits import MOST_LEVELS
 from jaxaic._inputs._tables import Factor, Table, expected_numbers
 
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([T ].*)?")
@@ -16,13 +17,18 @@ _NUMBER = re.compile(r"[-+−<>]?[$€£]?\s*(\d[\d.,'\s]*|[.,]\d+)([eE][-+]?\d+
 Levels = tuple[Hashable, ...]
 
 
-def check_not_identifier(where: str, levels: int, rows: int, declared: bool) -> None:
-    """Raise if a factor would do little but tell the rows apart."""
+def check_level_count(where: str, levels: int, rows: int, declared: bool) -> None:
+    """Raise if a factor would do little but tell the rows apart, or has too many levels."""
     advice = "Leave it out or make it the index"
     if levels == rows > 2:
         advice += "."
     elif not declared and levels > max(10, rows / 2):
         advice += "; if it is a factor, make it categorical."
+    elif levels > MOST_LEVELS:
+        raise ValueError(
+            f"The {where} has {levels:,} levels, and the limit is {MOST_LEVELS:,}. Merge rare "
+            "levels, or leave it out."
+        )
     else:
         return
     raise ValueError(
@@ -44,13 +50,13 @@ def check_factor(table: Table, at: int) -> None:
                     f"The {table.column(at)} holds {kind} stored as text: {listing(like, 3)}"
                     f"{beside}. Convert it to numbers; if it is a factor, make it categorical."
                 )
-    check_not_identifier(table.column(at), len(levels), table.rows, declared)
+    check_level_count(table.column(at), len(levels), table.rows, declared)
 
 
 def _folded(level: str) -> str:
     """Text without its case, spaces, invisible characters and choice of Unicode form."""
     text = unicodedata.normalize("NFKC", level).casefold()
-    return "".join(c for c in text if not c.isspace() and unicodedata.category(c) != "Cf")
+    return "".join(c for c in "".join(text.split()) if unicodedata.category(c) not in ("Cc", "Cf"))
 
 
 def warn_of_spellings(table: Table) -> None:
@@ -64,8 +70,9 @@ def warn_of_spellings(table: Table) -> None:
         if alike:
             shown = "; ".join(" and ".join(map(_spelt_out, levels)) for levels in alike[:4])
             warn(
-                f"The {table.column(at)} has levels that differ only in case, spaces or Unicode "
-                f"form: {shown}. They count as different levels. If they are one, spell them alike."
+                f"The {table.column(at)} has levels that differ only in case, spaces, invisible "
+                f"characters or Unicode form: {shown}. They count as different levels. If they "
+                "are one, spell them alike."
             )
 
 
@@ -81,15 +88,16 @@ def unseen_levels(where: str, unseen: Sequence[Hashable], levels: Levels) -> Val
 
 
 def levels_seen(table: Table) -> tuple[Levels | None, ...]:
-    """For each column of a complete table, the levels that occur; None where it is numbers."""
+    """For each column, the levels that occur; None where it is numbers."""
     seen: list[Levels | None] = [None] * table.width
     for at, factor in table.factors.items():
-        seen[at] = tuple(factor.levels[int(code)] for code in np.unique(table.values[:, at]))
+        codes = np.unique(table.values[:, at])
+        seen[at] = tuple(factor.levels[code] for code in codes[codes >= 0].astype(int).tolist())
     return tuple(seen)
 
 
 def with_levels(table: Table, levels: Sequence[Levels | None]) -> Table:
-    """A complete table in which the factors, and their levels, are the given ones."""
+    """A table in which the factors, and their levels, are the given ones."""
     for at in table.factors:
         if levels[at] is None:
             raise expected_numbers(table, at)
@@ -99,13 +107,14 @@ def with_levels(table: Table, levels: Sequence[Levels | None]) -> Table:
     values = table.values.astype(np.result_type(table.values, np.float32))
     factors = {}
     for at, known in wanted.items():
-        distinct, inverse = np.unique(table.values[:, at], return_inverse=True)
+        present = ~np.isnan(table.values[:, at])
+        distinct, inverse = np.unique(table.values[present, at], return_inverse=True)
         found, factor = distinct.tolist(), table.factors.get(at)
         if factor is not None:
             found = [factor.levels[int(code)] for code in found]
         code = {level: place for place, level in enumerate(known)}
         if unseen := [level for level in found if level not in code]:
             raise unseen_levels(table.column(at), unseen, known)
-        values[:, at] = np.array([code[level] for level in found])[inverse]
+        values[present, at] = np.array([code[level] for level in found])[inverse]
         factors[at] = Factor(known, factor is None or factor.declared)
     return replace(table, values=values, factors=factors)

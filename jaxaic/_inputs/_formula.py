@@ -2,10 +2,11 @@
 
 import itertools
 import json
+import math
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import formulaic
@@ -17,13 +18,14 @@ from jaxaic._inputs._coding import read_like
 from jaxaic._inputs._factors import (
     Levels,
     check_factor,
-    check_not_identifier,
+    check_level_count,
     levels_seen,
     unseen_levels,
     warn_of_spellings,
     with_levels,
 )
 from jaxaic._inputs._formulas import (
+    TOO_DEEP,
     Parsed,
     Scope,
     UnknownName,
@@ -34,11 +36,14 @@ from jaxaic._inputs._formulas import (
     variables,
 )
 from jaxaic._inputs._labels import Labels, listing, unknown, warn
-from jaxaic._inputs._rows import check_complete
+from jaxaic._inputs._lags import check_time_order
+from jaxaic._inputs._limits import MOST_CROSSED_FACTORS, check_design_size
+from jaxaic._inputs._rows import FILL_ADVICE, check_complete
 from jaxaic._inputs._tables import Table
 from jaxaic._inputs._terms import closure, warn_of_leaning
 
 _UNDEFINED = "The formula's transform is undefined there."
+_LAGGING = re.compile(r"\blag\(|\.(shift|diff|pct_change|rolling)\(")
 
 
 @contextmanager
@@ -50,6 +55,8 @@ def _plain_errors(names: Sequence[Hashable]) -> Iterator[None]:
         raise unknown(error.name, error.choices or names, what) from None
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
         raise ValueError(f"The formula cannot be used: {error}") from error
+    except RecursionError:
+        raise ValueError(f"The formula cannot be used: {TOO_DEEP}") from None
 
 
 def _places(terms: Sequence[Any], names: Sequence[Hashable]) -> list[int]:
@@ -87,9 +94,58 @@ def _scope(table: Table, summed: bool, state: dict, learning: bool) -> Scope:
         # Floats, because powers and products of integers overflow silently.
         values = table.values[:, at].astype(float)
         if at in table.factors:
-            values = pd.Categorical.from_codes(values.astype(int), list(table.factors[at].levels))
+            codes = np.nan_to_num(values, nan=-1).astype(int)
+            values = pd.Categorical.from_codes(codes, list(table.factors[at].levels))
         columns[str(name)] = pd.Series(values, name=name)
     return Scope(columns, table.rows, summed, state, learning)
+
+
+def with_unread(table: Table, terms: Sequence[Any], state: dict | None = None) -> Table:
+    """The table, with its gaps marked as unread where every term has a value despite them.
+
+    `state` is what the terms have learnt, if the rows are new.
+    """
+    gappy = set(map(str, itertools.compress(table.labels, ~np.isfinite(table.values).all(0))))
+    if not gappy:
+        return table
+    scope = _scope(table, False, {} if state is None else state, learning=state is None)
+    place = {str(name): at for at, name in enumerate(table.labels)}
+    unread = np.ones(table.values.shape, bool)
+    for factor in dict.fromkeys(factor for term in terms for factor in variables(term)):
+        read = [place[name] for name in columns_read([Term([factor])], place) if name in gappy]
+        # An expression that fails here fails again, with advice, once the rows are settled.
+        try:
+            unread[:, read] &= ~scope.gaps(factor)[:, None] if read else True
+        except (SyntaxError, UnknownName):
+            unread[:, read] = False
+    return replace(table, unread=unread)
+
+
+def _width(value: Any) -> int:
+    """How many columns a factor's value takes at most."""
+    if is_categorical(value):
+        return pd.Series(unwrapped(value)).nunique()
+    return len(value) if isinstance(unwrapped(value), dict) else math.prod(np.shape(value)[1:])
+
+
+def _check_size(terms: Sequence[Any], values: dict[str, Any], rows: int) -> None:
+    """Raise before formulaic codes terms that are too wide, or cross too many factors."""
+    width = {code: _width(value) for code, value in values.items()}
+    factors = {code for code, value in values.items() if is_categorical(value)}
+    crossed = {frozenset(factor.expr for factor in variables(term)) for term in terms}
+    widths: dict[Hashable, int] = {}
+    for codes in ([factor.expr for factor in variables(term)] for term in terms):
+        if (count := len(factors.intersection(codes))) > MOST_CROSSED_FACTORS:
+            raise ValueError(
+                f"The term {':'.join(codes)!r} crosses {count} factors, and the limit is "
+                f"{MOST_CROSSED_FACTORS}. For their cells as one factor, use interaction()."
+            )
+        # A factor loses its reference level where the term without it is there too.
+        widths[":".join(codes)] = math.prod(
+            width[code] - (code in factors and frozenset(codes) - {code} in crossed)
+            for code in codes
+        )
+    check_design_size(rows, widths)
 
 
 def _check_levels(factor: Any, value: Any, spec: Any, what: str) -> None:
@@ -98,7 +154,7 @@ def _check_levels(factor: Any, value: Any, spec: Any, what: str) -> None:
     where = f"factor {factor.expr if data.name is None else data.name!r} of {what}"
     found = data.unique().tolist()
     if spec.structure is None:
-        check_not_identifier(where, len(found), len(data), declared=True)
+        check_level_count(where, len(found), len(data), declared=True)
         return
     known = dict.fromkeys(spec.encoder_state[factor.expr][1].get("categories", found))
     if unseen := [level for level in found if level not in known]:
@@ -108,6 +164,19 @@ def _check_levels(factor: Any, value: Any, spec: Any, what: str) -> None:
 def _looked_up(term: Any) -> Any:
     computed = variables(term)
     return Term(Factor(f.expr, eval_method="lookup") if f in computed else f for f in term.factors)
+
+
+def _multiplied(spec: Any, values: dict[str, Any], rows: int) -> Any:
+    """Formulaic's model matrix, from the value of each factor."""
+    plain = spec.update(formula=formulaic.SimpleFormula(map(_looked_up, spec.formula)))
+    try:
+        return plain.get_model_matrix(pd.DataFrame(index=range(rows)), context=values)
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        factors = [code for code, value in values.items() if is_categorical(value)]
+        raise SyntaxError(
+            f"coding {listing(factors or list(values))} failed, with {error!r}. Check any levels "
+            "and contrasts against C(g) or C(g, contr.sum)."
+        ) from error
 
 
 def _evaluate(spec: Any, table: Table, summed: bool, names: Sequence[Hashable]) -> _Evaluated:
@@ -123,8 +192,11 @@ def _evaluate(spec: Any, table: Table, summed: bool, names: Sequence[Hashable]) 
                 _check_levels(factor, value, spec, table.what)
             if learning and scope.reads_other_rows(factor, value):
                 entangled.append(factor.expr)
-        plain = spec.update(formula=formulaic.SimpleFormula(map(_looked_up, terms)))
-        matrix = plain.get_model_matrix(pd.DataFrame(index=range(table.rows)), context=values)
+        if any(map(_LAGGING.search, values)):
+            check_time_order(table.index)
+        if learning:
+            _check_size(terms, values, table.rows)
+        matrix = _multiplied(spec, values, table.rows)
     spec = matrix.model_spec.update(formula=terms)
     design = np.array(matrix, np.result_type(table.values, np.float32))
     owners = _owners(spec)
@@ -178,6 +250,7 @@ class FormulaCoding:
 
     def _new(self, spec: Any, data: Any, what: str) -> Table:
         table = read_like(data, what, self.names, self.levels, _places(spec.formula, self.names))
+        check_complete(with_unread(table, spec.formula, spec.transform_state), FILL_ADVICE)
         if not spec.structure:
             return table
         read = {factor.expr for term in spec.formula for factor in term.factors}
@@ -202,6 +275,15 @@ def _is_categorical(spec: Any, factor: Any) -> bool:
     return spec.encoder_state[factor.expr][0].value == "categorical"
 
 
+def _margins(term: frozenset, place: dict[frozenset, int]) -> set[int]:
+    """Where the terms that `term` contains stand: among its subsets, if those are fewer."""
+    if 2 ** len(term) > len(place):
+        return {at for other, at in place.items() if other < term}
+    sizes = range(1, len(term))
+    parts = (frozenset(part) for size in sizes for part in itertools.combinations(term, size))
+    return {place[part] for part in parts if part in place}
+
+
 def _requirements(spec: Any, labels: Sequence[Hashable], tell: bool) -> tuple[tuple[int, ...], ...]:
     """Each term's margins, and the terms that hold a baseline from which it is measured."""
     terms = [frozenset(variables(term)) for term in spec.terms if variables(term)]
@@ -209,7 +291,7 @@ def _requirements(spec: Any, labels: Sequence[Hashable], tell: bool) -> tuple[tu
     holder: dict[frozenset, int | None] = (
         {} if len(terms) == len(spec.terms) else {frozenset(): None}
     )
-    plain = all(len(term) == 1 for term in terms)
+    place = {term: at for at, term in enumerate(terms)}
     requires = []
     for at, term in enumerate(terms):
         factors = [factor for factor in term if _is_categorical(spec, factor)]
@@ -218,7 +300,7 @@ def _requirements(spec: Any, labels: Sequence[Hashable], tell: bool) -> tuple[tu
             for size in range(len(factors) + 1)
             for dropped in itertools.combinations(factors, size)
         }
-        margins = set() if plain else {other for other in range(at) if terms[other] < term}
+        margins = _margins(term, place)
         supports = sorted(other for other in held - margins - {at} if other is not None)
         if supports and tell:
             warn_of_leaning([labels[at]], [labels[other] for other in supports])
@@ -260,6 +342,9 @@ def code_formula(
             formulaic.SimpleFormula(terms), output="numpy", na_action="ignore"
         )
         found = _evaluate(spec, table.part(_places(terms, table.labels)), summed, names)
+        empty = ~np.isfinite(found.table.values).any(axis=0)
+        for label in itertools.compress(found.table.labels, empty):
+            raise ValueError(f"The formula's {label!r} is undefined in every row.")
         for factor in (factor for term in terms for factor in variables(term)):
             if numbers and _is_categorical(found.spec, factor):
                 raise ValueError(

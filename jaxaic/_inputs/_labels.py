@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ class Labels:
         coding: Turns new predictors, their argument's name and positions into those columns.
         kept: Which of the coding's columns are the problem's, or None when all are.
         offset: Whether `offset=` was given, or the name of the column that it named.
+        weights: The column that `weights=` named, if any.
     """
 
     columns: Sequence[Hashable]
@@ -39,6 +40,8 @@ class Labels:
     coding: Callable[..., Any] | None = None
     kept: tuple[int, ...] | None = None
     offset: bool | str = False
+    # Not compared, so that a function exported without it still accepts the same problem.
+    weights: str | None = field(default=None, compare=False)
 
 
 def labels_of(problem: Problem) -> Labels:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxaic._inputs._labels import Labels
-from jaxaic._inputs._rows import check_complete, check_paired
+from jaxaic._inputs._rows import FILL_ADVICE, check_complete, check_paired
 from jaxaic._inputs._tables import Table, index_of, names_of, read_numbers
 from jaxaic.linalg import is_traced, working_dtype
 
@@ -53,7 +53,7 @@ def read_for_new_rows(value: Any, what: str, data: Any, rows: int) -> Table:
         check_paired(
             [Table("the new X", (rows,), np.empty((rows, 0)), index=index_of(data)), table]
         )
-    check_complete(table, "Fill in what is missing, or leave such rows out.")
+    check_complete(table, FILL_ADVICE)
     return table
 
 

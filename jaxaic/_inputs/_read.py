@@ -97,7 +97,7 @@ def _complete(
     tables: list[Table], beside: dict[str, Table], missing: str
 ) -> tuple[list[Table], dict[str, Table]]:
     check_paired([*tables, *beside.values()])
-    kept = complete_rows([*tables, *beside.values()], missing)
+    kept = complete_rows([*tables, *beside.values()], missing, fewest=2)
     return kept[: len(tables)], dict(zip(beside, kept[len(tables) :], strict=True))
 
 
@@ -129,7 +129,7 @@ def _from_formula(
         raise TypeError(f"A formula needs a data frame after it, not a {type(data).__name__}.")
     reserved = [value for value in given.values() if isinstance(value, str)]
     parsed, used = _formula.read_formula(text, names, reserved, intercept)
-    whole = read_table(data, "the data", used)
+    whole = _formula.with_unread(read_table(data, "the data", used), parsed.terms)
     (table,), beside = _complete([whole], _read_beside(given, data, whole.rows), missing)
     warn_of_totals([table])
     x, y, offsets, labels = _formula.code_formula(
@@ -166,6 +166,7 @@ def read_regression(
     labels = replace(
         labels,
         offset=offset if isinstance(offset, str) else offset is not None,
+        weights=given["weights"] if isinstance(given["weights"], str) else None,
     )
     labels = grouped(labels, groups)
     random = None if random is None else marked_columns(labels, random, "random")

@@ -12,7 +12,12 @@ from jaxaic._inputs._tables import Table, read_numbers
 
 # A row of totals shows in the first columns as well as in all.
 _MOST_SUMMED = 1024
+FILL_ADVICE = "Fill in what is missing, or leave such rows out."
 DROP_ADVICE = 'Fill in what is missing, or pass missing="drop" to leave such rows out.'
+_TRAILING_COMMA = (
+    "A comma at the end of each line of a CSV file makes such a column. If the header lacks that "
+    "comma, pandas also shifts the others: read it with index_col=False."
+)
 
 
 def check_missing_option(missing: str) -> None:
@@ -49,15 +54,21 @@ def check_paired(tables: Sequence[Table]) -> None:
 
 def _row(table: Table, at: int) -> str:
     label = at if table.index is None else table.index[at : at + 1].tolist()[0]
-    return f"row {at}" if label == at else f"row {at} (index {label!r})"
+    return f"row {at}" if repr(label) == repr(at) else f"row {at} (index {label!r})"
+
+
+def _usable(table: Table) -> np.ndarray:
+    """A mask of the values that are finite, or need not be."""
+    finite = np.isfinite(table.values)
+    return finite if table.unread is None else finite | table.unread
 
 
 def _complete(table: Table) -> np.ndarray:
     if table.traced:
         return np.ones(table.rows, bool)
     # Looking at each row is slow where rows are short, and is seldom needed.
-    finite = np.isfinite(table.values)
-    return np.ones(table.rows, bool) if finite.all() else finite.all(axis=1)
+    usable = _usable(table)
+    return np.ones(table.rows, bool) if usable.all() else usable.all(axis=1)
 
 
 def check_complete(table: Table, advice: str) -> None:
@@ -65,7 +76,7 @@ def check_complete(table: Table, advice: str) -> None:
     incomplete = np.flatnonzero(~_complete(table))
     if len(incomplete):
         row = int(incomplete[0])
-        column = int(np.argmin(np.isfinite(table.values[row])))
+        column = int(np.argmin(_usable(table)[row]))
         kind = "a missing value (NaN)" if np.isnan(table.values[row, column]) else "an infinity"
         raise ValueError(
             f"There is {kind} in {_row(table, row)}, {table.column(column)}; "
@@ -73,40 +84,51 @@ def check_complete(table: Table, advice: str) -> None:
         )
 
 
-def _nothing_left(tables: Sequence[Table]) -> ValueError:
+def _gaps(tables: Sequence[Table]) -> list[tuple[int, str]]:
+    """How many values each incomplete column lacks, the emptiest first."""
     gaps = [
         (int(count), table.column(at))
         for table in tables
         if not table.traced
-        for at, count in enumerate(np.sum(~np.isfinite(table.values), axis=0))
+        for at, count in enumerate(np.sum(~_usable(table), axis=0))
         if count
     ]
-    gaps.sort(key=lambda gap: -gap[0])
-    emptiest = "; ".join(f"{column} lacks {count:,}" for count, column in gaps[:8])
-    return ValueError(
-        f"No complete row is left of {tables[0].rows:,}. Leave out the emptiest columns: "
-        f"{emptiest}."
-    )
+    return sorted(gaps, key=lambda gap: -gap[0])
 
 
-def complete_rows(tables: Sequence[Table], missing: str) -> list[Table]:
-    """Paired tables without the rows that are incomplete in any concrete one."""
-    if tables[0].rows == 0:
+def complete_rows(tables: Sequence[Table], missing: str, fewest: int = 1) -> list[Table]:
+    """Paired tables without the rows that are incomplete in any concrete one.
+
+    It is an error if dropping leaves less than `fewest` rows, and a warning if less than half.
+    """
+    rows = tables[0].rows
+    if rows == 0:
         raise ValueError(f"{tables[0].what} has shape {tables[0].shape}: there are no rows.")
+    keep = np.logical_and.reduce([_complete(table) for table in tables])
+    if (left := int(keep.sum())) == rows:
+        return list(tables)
+    gaps = _gaps(tables)
+    if gaps[0][0] == rows > 1:
+        raise ValueError(
+            f"No complete row is left, since {gaps[0][1]} has no value in any of its {rows:,} "
+            f"rows. Leave it out. {_TRAILING_COMMA}"
+        )
     if missing == "raise":
         for table in tables:
             check_complete(table, DROP_ADVICE)
-        return list(tables)
-    keep = np.logical_and.reduce([_complete(table) for table in tables])
-    if keep.all():
-        return list(tables)
-    if not keep.any():
-        raise _nothing_left(tables)
+    emptiest = "; ".join(f"{column} lacks {count:,}" for count, column in gaps[:8])
+    loss = f'missing="drop" left out {rows - left:,} of {rows:,} rows. The emptiest: {emptiest}.'
+    if left < fewest:
+        count = "Only one" if left else "No"
+        raise ValueError(f"{count} complete row is left: {loss} Leave out such columns.")
+    if 2 * left < rows:
+        warn(f"Most rows are incomplete: {loss}")
     return [
         replace(
             table,
             values=table.values[keep],
             index=None if table.index is None else table.index[keep],
+            unread=None if table.unread is None else table.unread[keep],
         )
         for table in tables
     ]

@@ -4,7 +4,8 @@ import datetime
 import decimal
 import numbers
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -35,6 +36,7 @@ class Table:
         names: The columns' names, if they have any.
         factors: The factors, by the position of their column.
         index: The rows' labels, if it came from pandas.
+        unread: A mask like `values` of those that a formula passes over, and that may be missing.
     """
 
     what: str
@@ -43,6 +45,7 @@ class Table:
     names: tuple[Hashable, ...] | None = None
     factors: Mapping[int, Factor] = field(default_factory=dict)
     index: Any = None
+    unread: np.ndarray | None = None
 
     @property
     def rows(self) -> int:
@@ -73,6 +76,7 @@ class Table:
             values=self.values[:, np.array(places, int)],
             names=tuple(self.labels[at] for at in places),
             factors={new: self.factors[at] for new, at in enumerate(places) if at in self.factors},
+            unread=None if self.unread is None else self.unread[:, np.array(places, int)],
         )
 
 
@@ -92,13 +96,30 @@ def _not_numbers(value: Any, where: str) -> ValueError:
     return ValueError(f"The {where} holds {kind}, such as {value!r}. {advice}")
 
 
+@contextmanager
+def _reading(where: str) -> Iterator[None]:
+    """Name the column whose values a library fails on, such as integers too large for a float."""
+    try:
+        yield
+    except (ArithmeticError, NotImplementedError, TypeError, ValueError) as error:
+        if type(error) is ValueError:
+            raise
+        raise ValueError(
+            f"The {where} cannot be read as numbers or as levels: {error}. Convert it to floats "
+            "or to text, or leave it out."
+        ) from error
+
+
 def _from_objects(objects: np.ndarray, what: str) -> np.ndarray:
     pandas = nw.dependencies.get_pandas()
     absent = None, np.ma.masked, getattr(pandas, "NA", None)
     values = np.full(objects.shape, np.nan)
     for (row, column), value in np.ndenumerate(objects):
         if isinstance(value, _NUMBER) and not isinstance(value, _TIME):
-            values[row, column] = value
+            try:
+                values[row, column] = value
+            except OverflowError:
+                values[row, column] = np.inf
         elif not any(value is marker for marker in absent):
             raise _not_numbers(value, _column(column, what))
     return values
@@ -170,10 +191,11 @@ def _declared_levels(series: Any) -> list[Hashable] | None:
 
 
 def _read_series(series: Any, where: str) -> tuple[np.ndarray, Factor | None]:
-    if _is_number(series.dtype):
-        return series.cast(nw.Float64).to_numpy(), None
-    items, present = series.drop_nulls().to_list(), ~series.is_null().to_numpy()
-    return _read_items(items, present, _declared_levels(series), where)
+    with _reading(where):
+        if _is_number(series.dtype):
+            return series.cast(nw.Float64).to_numpy(), None
+        items, present = series.drop_nulls().to_list(), ~series.is_null().to_numpy()
+        return _read_items(items, present, _declared_levels(series), where)
 
 
 def names_of(data: Any) -> tuple[Hashable, ...] | None:
@@ -252,8 +274,9 @@ def _read_pandas(data: Any, what: str, names: Sequence[Hashable]) -> tuple[Any, 
             continue
         column, where = data.iloc[:, at], _column(names[at], what)
         levels = kinds[at].categories.tolist() if kinds[at].name == "category" else None
-        present = column.notna().to_numpy()
-        values[:, at], factor = _read_items(column[present].tolist(), present, levels, where)
+        with _reading(where):
+            present = column.notna().to_numpy()
+            values[:, at], factor = _read_items(column[present].tolist(), present, levels, where)
         if factor is not None:
             factors[at] = factor
         elif kinds[at].name != "bool":

@@ -67,7 +67,8 @@ class Estimates:
             kind: "prediction" for a new observation, or "confidence" for its mean.
             offset: As for `predict`.
             weights: The new rows' precisions, on the scale of the problem's, or the name of their
-                column. By default 1.
+                column. By default the column that the problem's `weights` named, if `X` has it.
+                Otherwise 1, with a warning if the problem has weights.
         """
         rows = self._new_rows("predict_interval", X, offset)
         centre, half = (

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from jaxaic._inputs import design_for, labels_of, listing, new_offset, read_for_new_rows, warn
+from jaxaic._inputs import (
+    design_for,
+    labels_of,
+    listing,
+    names_of,
+    new_offset,
+    read_for_new_rows,
+    warn,
+)
 from jaxaic._results._fitting import Fit, Parts, least_squares, on_host
 from jaxaic.linalg import is_traced
 from jaxaic.problems import Regression
@@ -75,6 +83,22 @@ class NewRows:
             squares += weight * quantile**2 * (variances + (prediction - average) ** 2)
         return np.sqrt(squares)
 
+    def _default_weights(self) -> str | float:
+        """The column that held the fitted rows' weights, if the new rows have it; otherwise 1."""
+        problem, name = self.problem, labels_of(self.problem).weights
+        if name is not None and name in (names_of(self.data) or ()):
+            return name
+        # Weights whose geometric and arithmetic means are both 1 are all 1.
+        unit = 1 if problem.weight_unit is None else float(problem.weight_unit)
+        if not np.allclose([unit, float(problem.total_weight) / float(problem.n)], 1):
+            column = "" if name is None else f", or give the new X the column {name!r}"
+            warn(
+                "The model was fitted with weights, and those of the new rows are unknown. The "
+                f"intervals are for a weight of 1, where a typical fitted row has {unit:.3g}. "
+                f"Pass weights={column}."
+            )
+        return 1.0
+
     def _error_variances(self, weights: Any) -> np.ndarray:
         """The new rows' variances, over that of a fitted row whose weight is the geometric mean."""
         problem, unit = self.problem, self.problem.weight_unit
@@ -83,7 +107,7 @@ class NewRows:
                 "This problem does not know the scale of its weights, since an older version "
                 "built it. Build it again from the data."
             )
-        given = 1.0 if weights is None else weights
+        given = self._default_weights() if weights is None else weights
         table = read_for_new_rows(given, "weights", self.data, len(self.centred))
         if table.width != 1 or (table.values <= 0).any():
             raise ValueError("weights must be one positive precision for each new row.")

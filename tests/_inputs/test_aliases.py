@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxaic as ja
@@ -63,6 +64,42 @@ def test_a_dependence_among_three_terms_and_no_two():
 def test_no_overlap_and_whole_repeats_need_no_rule():
     assert ja.regression("y ~ a * b + poly(x, 2)", trial()).aliases is None
     assert ja.regression("y ~ kind + twin", garages().assign(twin=garages().kind)).aliases is None
+
+
+def markers(seed=0):
+    """A marker on the X chromosome, whose levels tell the sex."""
+    rng = np.random.default_rng(seed)
+    male, allele = rng.integers(2, size=(2, 60))
+    d = pd.DataFrame(rng.normal(size=(60, 2)), columns=["x", "y"])
+    d["sex"], d["marker"] = (
+        np.array([*"FM"])[male],
+        np.array(["AA", "AB", "AY", "BY"])[2 * male + allele],
+    )
+    return d.assign(y=d.y + male + 2 * allele)
+
+
+@pytest.mark.filterwarnings("error", "ignore:These columns are linearly dependent")
+@pytest.mark.parametrize("formula", ["y ~ sex + marker + x", "y ~ marker + x + sex"])
+@pytest.mark.parametrize("coded", [lambda sex: sex, lambda sex: sex == "M"], ids=["text", "bool"])
+@pytest.mark.parametrize("search", ["forward", "backward", "exhaustive", "branch_and_bound"])
+def test_a_two_level_factor_admits_one_that_is_nested_in_it(formula, coded, search):
+    d = markers()
+    problem = ja.regression(formula, d.assign(sex=coded(d.sex)))
+    result, expected = (
+        ja.select(problem, "bic", search, include=["sex"]),
+        smf.ols("y ~ marker", d).fit(),
+    )
+    assert set(result.selected) == {"sex", "marker"}
+    assert result.scores[0] == pytest.approx(expected.bic + np.log(60))
+    assert_allclose(result.predict(d.assign(sex=coded(d.sex)))[:, 0], expected.fittedvalues)
+    if search in ("exhaustive", "branch_and_bound"):
+        assert ja.select(problem, "bic", search).selected == ("marker",)
+
+
+def test_twin_two_level_factors_still_exclude_each_other():
+    problem = ja.regression("y ~ sex + twin + marker", markers().assign(twin=markers().sex))
+    scores = ja.criteria.aic(problem, np.array([[1, 1, 1, 1, 1], [1, 1, 0, 0, 0], [0, 1, 1, 1, 1]]))
+    assert np.isinf(scores).tolist() == [True, True, False]
 
 
 def test_a_shared_level_is_found_among_more_columns_than_rows():

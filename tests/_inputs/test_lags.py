@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxaic as ja
@@ -53,8 +54,64 @@ def test_bad_lags(lags):
         ja.lag_matrix(SERIES, lags)
 
 
+DAYS = pd.date_range("2024-01-01", periods=12)
+FORMS = {
+    "dates": lambda days: days,
+    "zoned": lambda days: days.tz_localize("Europe/Paris"),
+    "periods": lambda days: days.to_period("D"),
+    "durations": lambda days: days - DAYS[0],
+    "objects": lambda days: pd.Index(days.date),
+    "text": lambda days: days.strftime("%Y-%m-%d"),
+    "levels": lambda days: pd.MultiIndex.from_product([["site"], days]),
+}
+LAGGERS = [
+    lambda frame: ja.lag_matrix(frame, 1),
+    lambda frame: ja.lag_matrix(frame.u, 1),
+    lambda frame: ja.regression("u ~ lag(u)", frame, missing="drop"),
+    lambda frame: ja.regression("u ~ u.shift()", frame, missing="drop"),
+]
+
+
+def indexed(index):
+    return pd.DataFrame({"u": np.sin(np.arange(len(index)))}, index=index)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("lagged", LAGGERS)
+@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+def test_an_index_of_dates_is_checked(form, lagged):
+    lagged(indexed(form(DAYS)))
+    with pytest.raises(ValueError, match=r"newest to oldest.*sort_index"):
+        lagged(indexed(form(DAYS[::-1])))
+    with pytest.raises(ValueError, match="out of order"):
+        lagged(indexed(form(DAYS[[0, 2, 1, 3, 4]])))
+    with pytest.warns(UserWarning, match="index repeats"):
+        lagged(indexed(form(DAYS[[0, 1, 1, 2, 3]])))
+    with pytest.warns(UserWarning, match="index has gaps"):
+        lagged(indexed(form(DAYS.delete(3))))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("step", ["h", "D", "B", "W", "MS", "ME", "QS", "YS"])
+def test_calendar_steps_are_no_gaps(step):
+    dates = pd.date_range("2024-01-01", periods=100, freq=step, tz="Europe/Paris")
+    assert len(ja.lag_matrix(indexed(pd.DatetimeIndex(list(dates))), 1).X) == 99
+
+
+@pytest.mark.filterwarnings("error")
+def test_numbers_are_times_only_in_a_named_index():
+    years = pd.Index(range(2020, 2010, -1))
+    ja.lag_matrix(indexed(years), 1)
+    with pytest.warns(UserWarning, match="newest to oldest: 2020 is followed by 2019"):
+        ja.lag_matrix(indexed(years.rename("year")), 1)
+    with pytest.warns(UserWarning, match="missing times"):
+        ja.lag_matrix(indexed(DAYS.insert(2, pd.NaT)), 1)
+
+
 def test_bad_series():
     with pytest.raises(ValueError, match="time runs down the rows"):
         ja.lag_matrix(SERIES.T, 2)
+    with pytest.raises(ValueError, match="leaves none of the 7 rows"):
+        ja.lag_matrix(SERIES, 10**12)
     with pytest.raises(ValueError, match="must have shape"):
         ja.lag_matrix(np.zeros((4, 2, 2)), 1)

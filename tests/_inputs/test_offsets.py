@@ -33,7 +33,7 @@ def test_an_offset_is_that_of_r(formula, options):
     assert result.selected == ("a",)
     assert ja.criteria.aic(result.problem, result.masks[0]) == pytest.approx(aic)
     assert result.predict(new).item() == pytest.approx(prediction)
-    assert_allclose(np.ravel(result.predict_interval(new)), limits)
+    assert_allclose(np.ravel(result.predict_interval(new, weights=1)), limits)
 
 
 @pytest.mark.parametrize("offset", [X[:, 1], X[:, [1, 3]], 2.5], ids=["rows", "cells", "one"])

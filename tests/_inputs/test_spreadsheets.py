@@ -1,5 +1,7 @@
 """Frames as files and spreadsheets leave them."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -35,7 +37,9 @@ def test_a_frame_with_arrow_types(tmp_path, library):
 
 
 @pytest.mark.parametrize("build", BUILDS)
-@pytest.mark.parametrize("slip", [" é a ", "É A", "e\u0301 a", "é\xa0a", "é  a", "\ufeffé a"])
+@pytest.mark.parametrize(
+    "slip", [" é a ", "É A", "e\u0301 a", "é\xa0a", "é  a", "\ufeffé a", "é a\x1a", "é\x00 a"]
+)
 def test_levels_that_differ_only_in_spelling(build, slip):
     frame = d.assign(g=d.g.replace("a", "é a").mask(d.index == 0, slip))
     with pytest.warns(UserWarning, match="column 'g'.*differ only in case") as caught:
@@ -68,6 +72,34 @@ def test_small_whole_numbers_are_not_taken_for_totals():
     rng = np.random.default_rng(0)
     for low, high in [(0, 2), (-1, 2), (1, 6)] * 50:
         assert ja.regression(rng.integers(low, high, (12, 3)), rng.normal(size=12)).n == 12
+
+
+@pytest.mark.parametrize("missing", ["raise", "drop"])
+@pytest.mark.parametrize("read", [pd.read_csv, pl.read_csv])
+def test_a_comma_at_the_end_of_each_line(read, missing):
+    text = d.to_csv(index=False, lineterminator="\n").replace("\n", ",\n")
+    with pytest.raises(
+        ValueError, match=r"column '(Unnamed: 4)?'.*no value in any.*comma at the end"
+    ):
+        ja.regression("y ~ .", read(io.StringIO(text)), missing=missing)
+    shifted = pd.read_csv(io.StringIO(text.replace(",\n", "\n", 1)))
+    with pytest.raises(ValueError, match=r"column 'y'.*index_col=False"):
+        ja.regression("y ~ x", shifted, missing=missing)
+
+
+@pytest.mark.parametrize("build", BUILDS)
+def test_a_loss_of_most_rows_names_the_columns(build):
+    gaps = d.assign(x=d.x.mask(d.index < 10), z=d.z.mask(d.index > 10))
+    with pytest.raises(ValueError, match=r"Only one.*29 of 30 rows.*'z'.*lacks 19.*'x'.*lacks 10"):
+        build(gaps, missing="drop")
+    with pytest.warns(UserWarning, match=r"left out 19 of 30 rows.*'z'.*lacks 19"):
+        assert build(gaps.assign(x=d.x), missing="drop").n == 11
+
+
+@pytest.mark.parametrize("build", BUILDS)
+def test_values_that_no_float_holds(build):
+    with pytest.raises(ValueError, match=r"column 'z'.*cannot be read as numbers"):
+        build(d.assign(z=pd.Series([10**400] * 30, dtype=object)))
 
 
 @pytest.mark.parametrize("build", BUILDS)

@@ -3,13 +3,16 @@
 import ast
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic.transforms import ContrastsRegistry
 
-from jaxaic._inputs._formulas._functions import ADVICE, NAMES, functions
+from jaxaic._inputs._formulas._functions import ADVICE, NAMES, check_size, functions, usage
+from jaxaic._inputs._formulas._gaps import Gaps
 from jaxaic._inputs._formulas._spelling import (
     UnknownName,
     called,
@@ -17,6 +20,7 @@ from jaxaic._inputs._formulas._spelling import (
     is_from_module,
     names_read,
     quoted_column,
+    repeats,
     tree_of,
 )
 
@@ -39,17 +43,30 @@ def _dtype_kind(value: Any) -> str:
 
 
 def _condition(value: Any) -> Any:
-    """Boolean columns are held as 0 and 1."""
-    if not np.isin(value, (0, 1)).all():
+    """Boolean columns are held as 0 and 1. `Gaps` answers for the rows that are missing."""
+    if not np.all(np.isin(value, (0, 1)) | pd.isna(value)):
         raise ValueError("&, | and ~ take conditions, or columns of booleans or of 0 and 1")
     return value.astype(bool) if hasattr(value, "astype") else np.bool_(value)
 
 
+def _counted(value: Any) -> Any:
+    """In arithmetic, conditions are 0 and 1."""
+    return value.astype(float) if _dtype_kind(value) == "b" else value
+
+
 def _plain(value: Any) -> Any:
-    """Conditions count when they are added, and factors compare by their text."""
+    """Conditions count, and factors compare by their text."""
     if isinstance(getattr(value, "dtype", None), pd.CategoricalDtype):
         return pd.Series(np.asarray(value))
-    return value.astype(float) if _dtype_kind(value) == "b" else value
+    return _counted(value)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """Python's own numbers would turn complex, or grow without end."""
+    if not isinstance(base, int | float) or not isinstance(exponent, int | float):
+        return base**exponent
+    value = np.float_power(base, exponent)
+    return int(value) if abs(value) < 2**53 and value.is_integer() else value
 
 
 def _among(value: Any, choices: Any) -> Any:
@@ -65,6 +82,12 @@ _SIGNS: dict[str, tuple[Callable, Callable]] = {
     "Add": (operator.add, _plain),
     "Sub": (operator.sub, _plain),
     "USub": (operator.neg, _plain),
+    "UAdd": (operator.pos, _counted),
+    "Mult": (operator.mul, _counted),
+    "Div": (operator.truediv, _counted),
+    "FloorDiv": (operator.floordiv, _counted),
+    "Mod": (operator.mod, _counted),
+    "Pow": (_power, _counted),
     "Eq": (operator.eq, _plain),
     "NotEq": (operator.ne, _plain),
     "Lt": (operator.lt, unwrapped),
@@ -79,7 +102,8 @@ _SIGNS: dict[str, tuple[Callable, Callable]] = {
 def _apply_sign(sign: str, *operands: Any) -> Any:
     function, prepare = _SIGNS[sign]
     if sign in ("In", "NotIn") and np.isscalar(operands[0]):
-        return (operands[0] in operands[1]) == (sign == "In")
+        choices = operands[1] if isinstance(operands[1], str) else np.ravel(operands[1]).tolist()
+        return np.bool_((operands[0] in choices) == (sign == "In"))
     return function(*map(prepare, operands))
 
 
@@ -88,25 +112,24 @@ def _hook(name: str, key: str, *arguments: ast.expr, options: Any = ()) -> ast.e
 
 
 class _Hooks(ast.NodeTransformer):
-    """Send calls and signs through the scope. A leading dot keeps a name apart from the columns."""
+    """Send calls and signs through the scope.
+
+    One leading dot keeps a function's name apart from the columns, and two a hook's from both.
+    """
 
     def __init__(self, known: Mapping[str, Any]) -> None:
         self.known, self.looping = known, False
-        self.guarded: set[ast.AST] = set()  # nodes whose undefined rows a condition may pass over
 
     def generic_visit(self, node: ast.AST) -> ast.AST:
         before = self.looping
-        self.looping |= isinstance(node, ast.Lambda) or hasattr(node, "generators")
+        self.looping |= repeats(node)
         node, self.looping = super().generic_visit(node), before
         return node
 
     def _signed(self, node: ast.expr, sign: ast.AST, *operands: ast.expr) -> ast.AST:
         if type(sign).__name__ not in _SIGNS:
             return self.generic_visit(node)
-        if isinstance(sign, ast.BitAnd | ast.BitOr):
-            self.guarded.update(ast.walk(node))
-        hook = ".compare" if isinstance(node, ast.Compare) and node not in self.guarded else ".sign"
-        return _hook(hook, type(sign).__name__, *map(self.visit, operands))
+        return _hook("..sign", type(sign).__name__, *map(self.visit, operands))
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         return self._signed(node, node.op, node.left, node.right)
@@ -130,8 +153,6 @@ class _Hooks(ast.NodeTransformer):
         if (column := quoted_column(node)) is not None:
             return ast.Name(identifier(column), ast.Load())
         key, learns = ast.unparse(node), names_read(node) and not self.looping
-        for branch in node.args[1:]:  # as in ifelse(x > 0, log(x) > 1, 0)
-            self.guarded.update(ast.walk(branch))
         if name := called(node):
             if name in ADVICE:
                 raise ValueError(f"{name.replace('_', '.')}() is not known here. {ADVICE[name]}")
@@ -139,7 +160,9 @@ class _Hooks(ast.NodeTransformer):
                 raise UnknownName(name, NAMES)
             node.func = ast.Name(f".{name}", ast.Load())
         self.generic_visit(node)
-        return _hook(".call", key, node.func, *node.args, options=node.keywords) if learns else node
+        return (
+            _hook("..call", key, node.func, *node.args, options=node.keywords) if learns else node
+        )
 
 
 def _sanitised(key: str) -> str:
@@ -150,6 +173,22 @@ def _sanitised(key: str) -> str:
 def _as_matrix(value: Any) -> np.ndarray:
     value = unwrapped(value)
     return np.column_stack(list(value.values()) if isinstance(value, dict) else [value])
+
+
+@contextmanager
+def _explained(code: str, columns: Container[str]) -> Iterator[None]:
+    """Turn whatever evaluating `code` raises into an error that shows how its functions work."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (UnknownName, RecursionError):
+        raise
+    except Exception as error:
+        examples = usage(called(node) for node in ast.walk(tree_of(code, columns)))
+        if isinstance(error, NameError) and not hasattr(ContrastsRegistry, str(error.name)):
+            raise UnknownName(str(error.name).strip("`")) from error
+        reason = str(error).rstrip(".") or type(error).__name__
+        raise SyntaxError(f"in {code}, {reason}.{examples}") from error
 
 
 class Scope:
@@ -167,27 +206,27 @@ class Scope:
         self._known = functions(summed)
         self._names = self._known | {f".{name}": value for name, value in self._known.items()}
         self._names |= {identifier(name): column for name, column in columns.items()}
-        self._names |= {".call": self._call, ".sign": _apply_sign, ".compare": self._compare}
+        self._names |= {"..call": self._call, "..sign": _apply_sign}
         self._undefined = np.zeros(rows, bool)
 
     def evaluate(self, factor: Any) -> tuple[Any, np.ndarray]:
         """A factor's value for formulaic, and a mask of rows where it only stands in for none."""
         self._undefined = np.zeros(self.rows, bool)
         if factor.eval_method.value == "lookup":
-            value = self.columns[factor.expr]
+            value = self._as_column(self.columns[factor.expr])
         else:
-            value = self._computed(factor.expr)
-        if isinstance(value, list | tuple):
-            value = np.asarray(value)
-        if not isinstance(unwrapped(value), dict) and np.shape(value)[:1] != (self.rows,):
-            raise SyntaxError(f"{factor.expr} must give one value for each row.")
-        if not is_categorical(value) and _dtype_kind(value) in ("O", "U", "T"):
-            value = self._known["C"](value)
+            with _explained(factor.expr, self.columns):
+                value = self._as_column(self._value(tree_of(factor.expr, self.columns)))
+            self._undefined = self.gaps(factor) | self._undefined
         if is_categorical(value):
             self._undefined |= np.asarray(pd.isna(unwrapped(value)))
-        elif _dtype_kind(value) == "b":
-            value = value.astype(float)
         return value, self._undefined
+
+    def gaps(self, factor: Any) -> np.ndarray:
+        """A mask of the rows in which a factor is missing, because what it reads there is."""
+        code = identifier(factor.expr) if factor.eval_method.value == "lookup" else factor.expr
+        with _explained(code, self.columns):
+            return Gaps(self.columns, self.rows, self._value).of(tree_of(code, self.columns))
 
     def reads_other_rows(self, factor: Any, value: Any) -> bool:
         """Whether some rows get another value by themselves, despite what has been learnt."""
@@ -212,17 +251,24 @@ class Scope:
         apart, together = apart[defined].astype(float), together[defined].astype(float)
         return not np.allclose(apart, together, atol=1e-9 * np.abs(together).max(initial=0))
 
-    def _computed(self, code: str) -> Any:
-        try:
-            tree = ast.Expression(_Hooks(self._known).visit(tree_of(code, self.columns)))
-            with np.errstate(all="ignore"):
-                return eval(compile(ast.fix_missing_locations(tree), "", "eval"), self._names)
-        except UnknownName:
-            raise
-        except NameError as error:
-            raise UnknownName(str(error.name).strip("`")) from error
-        except Exception as error:
-            raise SyntaxError(f"in {code}, {error}") from error
+    def _value(self, tree: ast.expr) -> Any:
+        own = tree_of(ast.unparse(tree), self.columns)  # the hooks change a tree in place
+        hooked = ast.fix_missing_locations(ast.Expression(_Hooks(self._known).visit(own)))
+        return eval(compile(hooked, "", "eval"), self._names)
+
+    def _as_column(self, value: Any) -> Any:
+        """A column or several of real numbers, or a factor if the value is text or categories."""
+        value = np.asarray(value) if isinstance(value, list | tuple) else value
+        is_block = isinstance(unwrapped(value), dict)
+        for part in (list(unwrapped(value).values()) if is_block else [value]) or [()]:
+            if np.shape(part)[:1] != (self.rows,) or np.ndim(part) > 2:
+                raise ValueError("a term must give one value for each row")
+            kinds = "biuf" if is_block or np.ndim(part) == 2 else "biufOUT"
+            if not is_categorical(value) and (dtype := np.asarray(part).dtype).kind not in kinds:
+                raise ValueError(f"the values are of type {dtype}, and not real numbers")
+        if is_categorical(value):
+            return value
+        return self._known["C"](value) if _dtype_kind(value) in ("O", "U", "T") else _counted(value)
 
     def _finite(self, value: Any) -> np.ndarray:
         """For a value with an entry for each row, the rows where it is neither NaN nor infinite."""
@@ -230,14 +276,8 @@ class Scope:
             return np.ones(self.rows, bool)
         return np.isfinite(np.asarray(value)).reshape(self.rows, -1).all(axis=1)
 
-    def _compare(self, sign: str, *operands: Any) -> Any:
-        """A comparison with a missing value is missing, where NumPy would call it false."""
-        for operand in operands[: 1 if sign in ("In", "NotIn") else 2]:
-            if np.shape(operand) == (self.rows,):
-                self._undefined |= np.asarray(pd.isna(operand))
-        return _apply_sign(sign, *operands)
-
     def _call(self, key: str, function: Any, /, *arguments: Any, **options: Any) -> Any:
+        check_size(function, arguments, options)
         if getattr(function, "__is_stateful_transform__", False):
             return self._transformed(key, function, *arguments, **options)
         if "summary" in self.state.get(key, ()):
@@ -249,6 +289,8 @@ class Scope:
                 self.state[key] = {}
             if key in self.state and owner.dtype == "category":
                 function = getattr(_plain(owner), function.__name__)
+        if isinstance(function, np.ufunc) and "d->d" in function.types:
+            arguments = tuple(map(_counted, arguments))  # or exp(x > 0) would be in float16
         value = function(*arguments, **options)
         # A count of rows may be there to make a column, as in np.zeros(len(x)).
         if not self.learning or function is len or not self._is_summary(value):

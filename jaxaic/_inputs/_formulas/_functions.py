@@ -2,11 +2,15 @@
 
 import builtins
 import functools
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS, C, ContrastsRegistry, stateful_transform
+from formulaic.transforms.contrasts import Contrasts
+
+from jaxaic._inputs._limits import MOST_BASIS_COLUMNS
 
 CONSTANTS: dict[str, Any] = {"TRUE": True, "FALSE": False, "T": True, "F": False}
 CONSTANTS |= {"Inf": np.inf, "pi": np.pi, "NA": np.nan, "NULL": None}
@@ -18,8 +22,23 @@ ADVICE = {
     **dict.fromkeys(["Error", "strata", "Surv"], "Only Gaussian linear models are fitted."),
     **dict.fromkeys(["ordered", "as_ordered"], "Write C(x, contr.poly)."),
     "polym": "Write poly(x, 2) * poly(z, 2).",
-    "is_na": 'Make that a column beforehand: missing="drop" would leave those rows out first.',
+    "is_na": "Write x.isna().",
     "offset": "An offset is a term by itself, after the ~, as in y ~ x + offset(log(z)).",
+}
+# A call that works, for each function that needs more than a column to make a term.
+EXAMPLES = {
+    **{name: f"{name}(x, df=4)" for name in ("cc", "cr", "cs")},
+    **{name: f"{name}(x, df=4) or {name}(x, knots=c(3, 5))" for name in ("bs", "ns")},
+    **{name: f"I(x - {name}(x))" for name in ("mean", "median", "min", "max")},
+    **{name: f"I(x / {name}(x))" for name in ("sd", "var", "sum")},
+    "quantile": "I(x > quantile(x, 0.9))",
+    "poly": "poly(x, 2)",
+    "cut": "cut(x, 3) or cut(x, c(0, 5, Inf))",
+    "ifelse": "ifelse(x > 5, x, 0)",
+    "relevel": "relevel(g, ref='b')",
+    "C": "C(g) or C(g, contr.sum)",
+    "hashed": "hashed(g, levels=8)",
+    "Q": "Q('x')",
 }
 
 
@@ -37,6 +56,9 @@ def _categories(data: Any) -> pd.Series:
 
 def _coded_factor(default: Any, data: Any, contrasts: Any = None, **options: Any) -> Any:
     data = _categories(data)
+    is_class = isinstance(contrasts, type) and issubclass(contrasts, Contrasts)
+    if not (is_class or isinstance(contrasts, Contrasts | dict | list | np.ndarray | None)):
+        raise ValueError("contrasts are contr.treatment, contr.sum, contr.helmert or contr.poly")
     if options.get("levels") is not None:
         options["levels"] = np.asarray(options["levels"], object).tolist()
         if others := [level for level in data.cat.categories if level not in options["levels"]]:
@@ -64,7 +86,7 @@ def _relevel(data: Any, ref: Any, _state: Any = None) -> pd.Series:
 
 
 def _interaction(*factors: Any) -> pd.Series:
-    texts = [_series(factor).map(_level_text, na_action="ignore") for factor in factors]
+    texts = [_series(one).map(_level_text, na_action="ignore").rename(None) for one in factors]
     return texts[0].astype(object).str.cat([text.astype(object) for text in texts[1:]], sep=".")
 
 
@@ -112,7 +134,18 @@ def _natural_spline(
     return spline(inside) + (x - inside)[:, None] * spline(inside, 1)
 
 
-def _as_numeric(data: Any) -> pd.Series:
+@stateful_transform
+def _b_spline(
+    x: Any, df: Any = None, knots: Any = None, *more: Any, _state: Any = None, **options: Any
+) -> Any:
+    """Formulaic's, but one knot may be a plain number, as in R."""
+    knots = None if knots is None else np.ravel(knots).tolist()
+    return TRANSFORMS["bs"](x, df, knots, *more, _state=_state, **options)
+
+
+def _as_numeric(data: Any) -> pd.Series | float:
+    if np.ndim(data) == 0:
+        return float(data)
     if (data := _series(data)).dtype == "category":
         raise ValueError(
             "in R that gives a factor's codes. For the numbers that its text spells, write "
@@ -152,9 +185,26 @@ _FUNCTIONS: dict[str, Any] = {
     "relevel": _relevel,
     "interaction": _interaction,
     "cut": _cut,
+    "bs": _b_spline,
     "ns": _natural_spline,
 }
 NAMES = (*_FUNCTIONS, "abs", "round", "min", "max", "offset")
+
+_BASES = [_FUNCTIONS[name] for name in ("poly", "bs", "ns", "cc", "cr", "cs", "cut", "hashed")]
+
+
+def check_size(function: Any, arguments: Sequence[Any], options: Mapping[str, Any]) -> None:
+    """Raise if a call asks for a basis of too many columns."""
+    if any(function is basis for basis in _BASES):
+        for size in (*arguments[1:2], *map(options.get, ("df", "degree", "breaks", "levels"))):
+            if isinstance(size, int | float) and size > MOST_BASIS_COLUMNS:
+                raise ValueError(f"the limit is {MOST_BASIS_COLUMNS:,} columns")
+
+
+def usage(names: Iterable[str | None]) -> str:
+    """A sentence with an example of each of these functions that has one."""
+    examples = [EXAMPLES[name] for name in dict.fromkeys(names) if name in EXAMPLES]
+    return f" What works: {'; '.join(examples)}." if examples else ""
 
 
 def functions(summed: bool) -> dict[str, Any]:

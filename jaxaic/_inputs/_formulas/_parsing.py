@@ -11,7 +11,9 @@ import formulaic
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Factor, Term
 
+from jaxaic._inputs._formulas._crossing import parser
 from jaxaic._inputs._formulas._functions import CONSTANTS
+from jaxaic._inputs._formulas._precedence import TEXT
 from jaxaic._inputs._formulas._spelling import (
     BY_ITSELF,
     UnknownName,
@@ -23,6 +25,7 @@ from jaxaic._inputs._formulas._spelling import (
 )
 
 _ARITHMETIC = "Arithmetic on a predictor goes in I(), as in I(1 / x)."
+_TERM_OPERATORS = re.compile(r"[-+*/:^]+|%in%")
 
 
 class Parsed(NamedTuple):
@@ -98,13 +101,23 @@ def _expand(
     for token in tokens:
         if (factor := _atom(token, columns)) is not None:
             words.append(stand_in(factor))
+        elif _kind(token) == "operator" and not _TERM_OPERATORS.fullmatch(token.token):
+            raise SyntaxError(
+                f"{token.token} is no operator on terms. A condition or arithmetic goes in I(), "
+                "as in I(z > 0) * u or I(k %% 2), and a name with signs goes in backticks."
+            )
         else:
-            words.append("%in%" if token.token == "in" else token.token)
+            words.append(token.token)
     available = [stand_in(_column(name)) for name in dot] if "." in words else []
     try:
         formula = formulaic.Formula.from_spec(
-            start.format(" ".join(words)), context={"__formulaic_variables_available__": available}
+            start.format(" ".join(words)),
+            parser=parser(),
+            context={"__formulaic_variables_available__": available},
         )
+        side = formula.rhs if start.endswith("{}") else formula.lhs
+    except (AttributeError, IndexError, KeyError, TypeError, StopIteration):
+        raise SyntaxError("its brackets do not match, or an operator lacks its terms.") from None
     except formulaic.errors.FormulaicError as error:
         # The rest of its message would show the stand-ins.
         reason = re.sub(r"\(tip: .*", _ARITHMETIC, str(error).partition("\n")[0])
@@ -112,7 +125,6 @@ def _expand(
             reason = reason.replace(f"`{word}`", f"`{factor.expr}`")
         raise SyntaxError(reason) from None
     real = {word: factor for factor, word in stand_ins.items()}
-    side = formula.rhs if start.endswith("{}") else formula.lhs
     return [Term(real.get(factor.expr, factor) for factor in term.factors) for term in side]
 
 
@@ -157,9 +169,19 @@ def _unbound(term: Any, columns: Container[str]) -> list[Any]:
     return [Term([_factor(part)]) for part in (*call.args, *(k.value for k in call.keywords))]
 
 
+def _tokens(text: str) -> Iterator[Any]:
+    """Formulaic's tokens. It takes % for a quote, and so would lose %% and read %/% as /."""
+    code = re.sub(r"\b(?:base|stats|splines)::", "", text)
+    code = re.sub(rf"(?x)({TEXT}|`[^`]*`|%in%|%/%)|%%", lambda found: found[1] or "% %", code)
+    for token in tokenize(code):
+        if _kind(token) == "operator" and code[token.source_start] == "%":
+            token.token = f"%{token.token.strip()}%"
+        yield token
+
+
 def _split(text: str) -> tuple[list[Any], list[Any]]:
     tokens = []
-    for token in tokenize(re.sub(r"\b(?:base|stats|splines)::", "", text)):
+    for token in _tokens(text):
         if _kind(token) == "operator" and "~" in token.token:  # it runs signs together, as in ~-
             before, _, after = token.token.partition("~")
             tokens += [*tokenize(before), *tokenize("~"), *tokenize(after)]
@@ -171,7 +193,9 @@ def _split(text: str) -> tuple[list[Any], list[Any]]:
     if "$" in signs:
         raise SyntaxError(BY_ITSELF)
     if "".join(signs).count("~") != 1 or "|" in signs or signs[0] == "~":
-        mixed = " There are no random effects: make the group a factor." if "|" in signs else ""
+        mixed = ""
+        if "|" in signs:
+            mixed = " There are no random effects: make the group a factor. For or, use I(a | b)."
         raise ValueError(
             f'A formula has responses, one "~" and predictors, as in "y1 + y2 ~ a * b + x". '
             f"This is {text!r}.{mixed}"

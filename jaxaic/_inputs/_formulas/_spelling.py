@@ -6,22 +6,20 @@ import keyword
 import re
 from collections.abc import Container, Hashable, Sequence
 
+from jaxaic._inputs._formulas._precedence import TEXT, TOO_DEEP, in_python
+from jaxaic._inputs._limits import MOST_NESTING
+
 MODULES = "np", "pd", "contr"
 BY_ITSELF = "name a column by itself, as x and not d$x."
 
-_TEXT = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*" """
 _NAME = re.compile(
-    rf"""{_TEXT} | `(?P<quoted>[^`]*)`
+    rf"""{TEXT} | `(?P<quoted>[^`]*)`
     | (?<![\w.])(?P<word>[^\W\d][\w.]*)(?=(?P<call>\()|(?P<option>\s*=(?!=))|)""",
     re.VERBOSE,
 )
-_R_SIGN = re.compile(
-    rf"{_TEXT} | `[^`]*` | %in% | %% | %/% | &&? | \|\|? | \^ | !(?!=)", re.VERBOSE
-)
-# Python's words bind as loosely as R's signs do, so that x > 0 & z < 1 joins two comparisons.
-_PYTHON_SIGN = {"%in%": " in ", "%%": "%", "%/%": "//", "^": "**", "!": " not "}
-_PYTHON_SIGN |= {"&": " and ", "&&": " and ", "|": " or ", "||": " or "}
 _SYNTAX = {"and", "or", "not", "in", "is", "if", "else", "for", "True", "False", "None"}
+# The longest chain, such as a + b + c, that stays one. Each link is a level of recursion.
+_CHAIN = 100
 
 
 class UnknownName(Exception):
@@ -62,8 +60,14 @@ def tree_of(code: str, columns: Container[str]) -> ast.expr:
 
     try:
         tree = ast.parse(f"({_NAME.sub(legal, code)})", mode="eval").body
-    except SyntaxError as error:
+    except (RecursionError, MemoryError):  # the parser's own stack is full
+        raise SyntaxError(TOO_DEEP) from None
+    except (SyntaxError, ValueError) as error:
+        if "nested" in str(error):
+            raise SyntaxError(TOO_DEEP) from None
         hint = f": {BY_ITSELF}" if "$" in code else "."
+        if re.search(r"\d\)?\s*:\s*\d", code):
+            hint = ": for a range such as 1:3, write c(1, 2, 3)."
         raise SyntaxError(f"{code} is not an expression{hint}") from error
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
@@ -71,32 +75,62 @@ def tree_of(code: str, columns: Container[str]) -> ast.expr:
     return tree
 
 
-def _is_condition(node: ast.expr) -> bool:
+def is_condition(node: ast.AST) -> bool:
     logical = ast.BitAnd, ast.BitOr, ast.BitXor, ast.Invert
     return isinstance(node, ast.Compare) or isinstance(getattr(node, "op", None), logical)
+
+
+def repeats(node: ast.AST) -> bool:
+    """Whether a node's parts are evaluated many times, with names of their own."""
+    return isinstance(node, ast.Lambda) or hasattr(node, "generators")
+
+
+def _joined(sign: ast.operator, operands: list[ast.expr]) -> ast.expr:
+    """Apply an associative operator from the left, or to the two halves of a long chain."""
+    if len(operands) > _CHAIN:
+        half = len(operands) // 2
+        operands = [_joined(sign, operands[:half]), _joined(sign, operands[half:])]
+    return functools.reduce(lambda left, right: ast.BinOp(left, sign, right), operands)
+
+
+def _chain(node: ast.expr, signs: tuple[type, ...]) -> list[ast.expr]:
+    """The operands of a sum or a product, with a minus on those that are subtracted."""
+    operands = []
+    while isinstance(node, ast.BinOp) and isinstance(node.op, signs):
+        subtracted = isinstance(node.op, ast.Sub)
+        operands.append(ast.UnaryOp(ast.USub(), node.right) if subtracted else node.right)
+        node = node.left
+    return [node, *reversed(operands)]
 
 
 class _Elementwise(ast.NodeTransformer):
     def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
         sign = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
-        values = map(self.visit, node.values)
-        return functools.reduce(lambda left, right: ast.BinOp(left, sign, right), values)
+        return _joined(sign, list(map(self.visit, node.values)))
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
         sign = ast.Invert() if isinstance(node.op, ast.Not) else node.op
         return ast.UnaryOp(sign, self.visit(node.operand))
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        for signs in (ast.Add, ast.Sub), (ast.Mult,):
+            if len(operands := _chain(node, signs)) > _CHAIN:
+                return _joined(signs[0](), list(map(self.visit, operands)))
         self.generic_visit(node)
-        if isinstance(node.op, ast.Pow) and _is_condition(node.left) and _is_condition(node.right):
+        if isinstance(node.op, ast.Pow) and is_condition(node.left) and is_condition(node.right):
             node.op = ast.BitXor()  # between two conditions, ^ is Python's
         return node
 
 
 def tree_as_typed(code: str, columns: Container[str]) -> ast.expr:
     """The tree of what a user typed, which may have R's operators."""
-    code = _R_SIGN.sub(lambda match: _PYTHON_SIGN.get(match[0], match[0]), code)
-    return _Elementwise().visit(tree_of(code, columns))
+    tree = _Elementwise().visit(tree_of(in_python(code), columns))
+    level = [tree]
+    for _ in range(MOST_NESTING):
+        level = [part for node in level for part in ast.iter_child_nodes(node)]
+    if level:
+        raise SyntaxError(TOO_DEEP)
+    return tree
 
 
 def called(node: ast.AST) -> str | None:

@@ -64,7 +64,8 @@ def test_a_random_formula(seed):
     assert ja.criteria.aic(result.problem, result.masks[0]) == pytest.approx(
         expected.aic + 2, rel=1e-9
     )
-    table = expected.get_prediction(new.rename(columns=names), weights=1.0).summary_frame()
+    weights = new.w if weighted else 1.0
+    table = expected.get_prediction(new.rename(columns=names), weights=weights).summary_frame()
     table = table.add(offset * new.u / 2, axis=0)
     assert_allclose(result.predict(new)[:, 0], table["mean"], atol=1e-8)
     limits = table[["obs_ci_lower", "obs_ci_upper"]]
