@@ -43,7 +43,8 @@ from jaxaic._inputs._tables import Table
 from jaxaic._inputs._terms import closure, warn_of_leaning
 
 _UNDEFINED = "The formula's transform is undefined there."
-_LAGGING = re.compile(r"\blag\(|\.(shift|diff|pct_change|rolling)\(")
+# Calls that take earlier rows for earlier times. Groups or a negative lag imply another order.
+_LAGGING = re.compile(r"(?!.*(groupby|[(,=] ?-\d)).*(\blag|\.(shift|diff|pct_change|rolling))\(")
 
 
 @contextmanager
@@ -192,7 +193,7 @@ def _evaluate(spec: Any, table: Table, summed: bool, names: Sequence[Hashable]) 
                 _check_levels(factor, value, spec, table.what)
             if learning and scope.reads_other_rows(factor, value):
                 entangled.append(factor.expr)
-        if any(map(_LAGGING.search, values)):
+        if any(map(_LAGGING.match, values)):
             check_time_order(table.index)
         if learning:
             _check_size(terms, values, table.rows)

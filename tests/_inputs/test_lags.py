@@ -108,6 +108,13 @@ def test_numbers_are_times_only_in_a_named_index():
         ja.lag_matrix(indexed(DAYS.insert(2, pd.NaT)), 1)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_formula_may_allow_for_another_order():
+    assert ja.regression("u ~ lag(u, -1)", indexed(DAYS[::-1]), missing="drop").n == 11
+    panel = indexed(DAYS.append(DAYS)).assign(site=np.repeat([1, 2], 12))
+    assert ja.regression("u ~ u.groupby(site).shift()", panel, missing="drop").n == 22
+
+
 def test_bad_series():
     with pytest.raises(ValueError, match="time runs down the rows"):
         ja.lag_matrix(SERIES.T, 2)

@@ -289,6 +289,8 @@ class Scope:
                 self.state[key] = {}
             if key in self.state and owner.dtype == "category":
                 function = getattr(_plain(owner), function.__name__)
+        elif isinstance(owner, pd.Series) and function.__name__ == "fillna":
+            function = _plain(owner).fillna  # a factor would refuse a new level
         if isinstance(function, np.ufunc) and "d->d" in function.types:
             arguments = tuple(map(_counted, arguments))  # or exp(x > 0) would be in float16
         value = function(*arguments, **options)

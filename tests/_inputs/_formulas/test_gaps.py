@@ -34,6 +34,7 @@ filled = d.packs.fillna(0)
         ("I(daily & flag)", filled > 3),
         ("I(!flag | packs > 3)", ~flag | (filled > 3)),
         ("packs.fillna(0)", filled),
+        ("brand.fillna('none')", np.c_[d.brand == "b", ~flag]),
         ("packs.isna()", ~flag),
         ("ifelse(np.isnan(packs), mean(packs), packs)", d.packs.fillna(d.packs.mean())),
     ],
