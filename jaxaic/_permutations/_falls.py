@@ -12,9 +12,10 @@ def falls(
     spanned: Any,
     blocks: Sequence[Any],
     orders: Any,
-    signs: Any,
+    factors: Any,
     *,
     with_model: bool = False,
+    rescales: bool = False,
 ) -> Any:
     """float[B, all T]: the fall in `n log|V + λI|` for each column of each candidate.
 
@@ -23,14 +24,15 @@ def falls(
         spanned: float[q, n], orthonormal rows that span the model so far.
         blocks: For each width w, float[n, T, w]: T candidates, of w orthonormal columns each.
         orders: int[B, n]. In draw b, row i of the candidates meets row `orders[b, i]` of R.
-        signs: float[B, n] or float[B, 1], by which the candidates' rows are multiplied.
+        factors: float[B, n] or float[B, 1], by which the candidates' rows are multiplied.
         with_model: Whether a copy of the model's columns is shuffled too, and fitted before the
             candidates. Static under `jit`.
+        rescales: Whether the factors are more than signs. Static under `jit`.
     """
     xp = gains.__array_namespace__()
     (r, n), eps = gains.shape, xp.finfo(gains.dtype).eps
     # Shuffling the other side instead makes all draws and candidates one matrix product.
-    shuffled = xp.take(xp.concatenate([gains, spanned]), orders, axis=1) * signs[None]
+    shuffled = xp.take(xp.concatenate([gains, spanned]), orders, axis=1) * factors[None]
     m = len(shuffled)
     if with_model := with_model and len(spanned) > 0:
         taken = [_taken_by_copy(xp, rows, spanned) for rows in (shuffled[r:], shuffled)]
@@ -44,15 +46,17 @@ def falls(
         if with_model:
             plain, ridged = (_grams(xp, half) for half in xp.split(products[m:], 2))
             gained, lost = gained + ridged - plain, lost + plain
+        identity = xp.eye(width, dtype=gains.dtype)[None, None]
+        whole = _rescaled_grams(xp, block, factors) if rescales else identity
         # The margin gives no fall to a direction that a shuffle has put inside the model.
-        left = (1 + 64 * eps) * xp.eye(width, dtype=gains.dtype)[None, None] - lost
+        left = whole + 64 * eps * whole.max(axis=(2, 3), keepdims=True) * identity - lost
         found.append(n / width * (_log_dets(xp, left) - _log_dets(xp, left - gained)))
     return xp.concatenate(found, axis=1)
 
 
-def largest_falls(*arrays: Any, with_model: bool = False) -> Any:
+def largest_falls(*arrays: Any, **options: bool) -> Any:
     """float[B]: the largest of each draw's `falls`, whose arguments it takes."""
-    return falls(*arrays, with_model=with_model).max(axis=1)
+    return falls(*arrays, **options).max(axis=1)
 
 
 def _taken_by_copy(xp: Any, rows: Any, spanned: Any) -> Any:
@@ -71,6 +75,13 @@ def _grams(xp: Any, products: Any) -> Any:
     if products.shape[-1] == 1:
         return xp.einsum("mbti,mbti->bti", products, products)[..., None]
     return xp.moveaxis(products, 0, -1) @ xp.moveaxis(products, 0, -2)
+
+
+def _rescaled_grams(xp: Any, block: Any, factors: Any) -> Any:
+    """[B, T, w, w]: each candidate's Gram matrix once its rows are multiplied by the factors."""
+    if block.shape[-1] == 1:
+        return (factors**2 @ block[:, :, 0] ** 2)[..., None, None]
+    return xp.concatenate([_grams(xp, (block * one[:, None, None])[:, None]) for one in factors])
 
 
 def _log_dets(xp: Any, matrices: Any) -> Any:

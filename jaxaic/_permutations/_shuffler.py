@@ -4,11 +4,27 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jaxaic.problems import Regression
+
 
 class Shuffler:
-    """Draws of row orders and signs. They do not depend on how many are asked for at a time."""
+    """Draws of row orders and factors. They do not depend on how many are asked for at a time.
 
-    def __init__(self, draws: int, seed: int, permutes: bool, flips: bool) -> None:
+    Row i of the candidates moves to row `orders[b, i]`, and is multiplied by `factors[b, i]`: a
+    random sign if `flips`, and the ratio of the two rows' `root_weights`. So a weight stays with
+    its responses, and the test does not rest on the weights being their inverse variances.
+    """
+
+    def __init__(
+        self,
+        draws: int,
+        seed: int,
+        permutes: bool,
+        flips: bool,
+        root_weights: np.ndarray | None = None,
+    ) -> None:
+        uneven = permutes and root_weights is not None and np.ptp(root_weights) > 0
+        self.root_weights = root_weights if uneven else None
         self.draws, self.permutes, self.flips = draws, permutes, flips
         self._for_orders, self._for_signs = np.random.default_rng(seed).spawn(2)
 
@@ -16,9 +32,26 @@ class Shuffler:
         """One step's draws, `chunk` at a time."""
         for start in range(0, self.draws, chunk):
             count = min(chunk, self.draws - start)
-            orders, signs = np.tile(np.arange(rows), (count, 1)), np.ones((count, 1))
+            orders, factors = np.tile(np.arange(rows), (count, 1)), np.ones((count, 1))
             if self.permutes:
                 self._for_orders.permuted(orders, axis=1, out=orders)
             if self.flips:
-                signs = np.where(self._for_signs.random((count, rows)) < 0.5, -1.0, 1.0)
-            yield orders, signs
+                factors = np.where(self._for_signs.random((count, rows)) < 0.5, -1.0, 1.0)
+            if self.root_weights is not None:
+                factors = factors * self.root_weights[orders] / self.root_weights
+            yield orders, factors
+
+
+def shufflers_for(
+    problem: Regression, draws: int, seed: int, flips: bool, adjusted: bool
+) -> list[Shuffler]:
+    """The null distributions that a term must beat. If `adjusted`, others are fitted first."""
+    assert problem.rows is not None
+    flipper = Shuffler(draws, seed, permutes=False, flips=True)
+    if flips:
+        return [flipper]
+    # A permutation keeps the responses' means, which without an intercept are part of the signal.
+    permuter = Shuffler(draws, seed, True, not problem.intercept, problem.rows.root_weights)
+    # A fit spreads each outlier over related rows, in the responses and the candidates alike.
+    # Permuting parts those rows and so understates the falls; flipping keeps them together.
+    return [permuter, flipper] if adjusted else [permuter]

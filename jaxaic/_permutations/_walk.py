@@ -18,7 +18,7 @@ def column_costs(
     problem: Regression,
     included: np.ndarray,
     moves: Sequence[np.ndarray],
-    shuffler: Shuffler,
+    shufflers: Sequence[Shuffler],
     place: int,
     watch: Callable[[float], bool] | None = None,
 ) -> list[float]:
@@ -28,7 +28,7 @@ def column_costs(
         problem: One that has its rows.
         included: The positions of the columns that every model has, which cost nothing.
         moves: For each width w, int[T, w]: the sets of columns that may enter together.
-        shuffler: The source of each step's draws.
+        shufflers: The sources of each step's draws. Each gives a cost, and the largest is kept.
         place: Which of the draws' largest falls is the cost, counting from the smallest as 1.
         watch: Called before each chunk of draws with the share done, which never falls. If it
             returns True, the walk ends with the costs of the steps that it has finished.
@@ -40,10 +40,10 @@ def column_costs(
         costs += [0.0] * block.shape[2]
     # Uneven noise leaves its mark on what the model's columns remove. Flipping a copy of them with
     # the candidates keeps that mark in every draw, and takes up as many rows again.
-    with_model = not shuffler.permutes
+    with_model = not any(shuffler.permutes for shuffler in shufflers)
     most_columns = rows // 3 if with_model else (rows + len(costs)) // 2
     score, lowest, steps_past = 0.0, 0.0, 0
-    steps, done = 0, 0.0
+    steps, done, draws_per_step = 0, 0.0, sum(shuffler.draws for shuffler in shufflers)
     while steps_past < _STEPS_PAST_LOWEST:
         blocks = [block for some in moves for block in residuals.blocks(some)]
         blocks = [block for block in blocks if len(costs) + block.shape[2] <= most_columns]
@@ -54,14 +54,18 @@ def column_costs(
         chunk = max(1, max(_CHUNK_ENTRIES, residuals.x.size) // entries)
         # The walk's length is unknown, so progress is measured against the shortest it can be.
         fewest_steps = steps + _STEPS_PAST_LOWEST - steps_past
-        largest: list[np.ndarray] = []
-        for draws in shuffler.chunks(rows, chunk):
-            done = max(done, (steps + len(largest) * chunk / shuffler.draws) / fewest_steps)
-            if watch is not None and watch(done):
-                return costs
-            largest.append(largest_falls(*step, *draws, with_model=with_model))
+        cost, drawn = 0.0, 0
+        for shuffler in shufflers:
+            options = {"with_model": with_model, "rescales": shuffler.root_weights is not None}
+            largest = []
+            for orders, factors in shuffler.chunks(rows, chunk):
+                done = max(done, (steps + drawn / draws_per_step) / fewest_steps)
+                if watch is not None and watch(done):
+                    return costs
+                largest.append(largest_falls(*step, orders, factors, **options))
+                drawn += len(orders)
+            cost = max(cost, float(np.sort(np.concatenate(largest))[place - 1]))
         steps += 1
-        cost = max(0.0, float(np.sort(np.concatenate(largest))[place - 1]))
         (observed,) = falls(*step, np.arange(rows)[None], np.ones((1, 1)))
         basis = _candidate(blocks, int(observed.argmax()))
         residuals.project_out(basis)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxaic._inputs import labels_of, listing, positions
-from jaxaic._permutations import Shuffler, column_costs
+from jaxaic._permutations import column_costs, shufflers_for
 from jaxaic.criteria._by_size import check_level, penalty_at
 from jaxaic.criteria._criterion import Criterion, Score
 from jaxaic.problems import Means, Regression, RegressionStatistics
@@ -131,7 +131,8 @@ def calibrated(
         seed: Fixes the shuffles.
         flips: Flip the rows' signs instead of permuting them. This suits noise that is symmetric
             but of uneven spread, at some cost in power.
-        include: The terms that every model will have, as for `select`.
+        include: The terms that every model will have, as for `select`. With any, signs are
+            flipped as well, in draws of their own, and each cost is the larger of the two.
         exclude: The terms that none will have.
 
     Example:
@@ -145,10 +146,10 @@ def calibrated(
     """
     _check_problem(problem)
     place = _place(level, draws, seed)
-    # A permutation keeps the responses' means, which without an intercept are part of the signal.
-    shuffler = Shuffler(draws, seed, permutes=not flips, flips=flips or not problem.intercept)
+    included, moves = _moves(problem, include, exclude)
+    shufflers = shufflers_for(problem, draws, seed, flips, adjusted=len(included) > 0)
     # A walk that `_watch` stops has priced fewer sizes, and the rest are out of range.
-    costs = column_costs(problem, *_moves(problem, include, exclude), shuffler, place, _watch)
+    costs = column_costs(problem, included, moves, shufflers, place, _watch)
     # One length for each shape of problem, so that other data compile nothing new.
     padded = np.pad(costs or [0.0], (0, problem.widest + 1 - max(1, len(costs))), mode="edge")
     made = Calibration(int(problem.n), problem.p, len(costs), draws, seed, bool(flips))

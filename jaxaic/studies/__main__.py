@@ -9,6 +9,7 @@ from jaxaic.studies import (
     _automatic,
     _choosing,
     _delsole_tippett,
+    _error_rates,
     _real_terms,
     _satoh,
     _srivastava_kubokawa,
@@ -27,6 +28,8 @@ STUDIES: dict[str, Callable[..., Iterator[str]]] = {
     "many-responses": _choosing.many_responses,
     "cross-validation": _choosing.cross_validation,
     "real-terms": _real_terms.real_terms,
+    "calibrated-level": _error_rates.calibrated_level,
+    "fdr-level": _error_rates.fdr_level,
 }
 
 

@@ -35,7 +35,7 @@ class Literal:
     def __init__(self, X, Y, weights=None, intercept=True):
         weights = np.ones(len(X)) if weights is None else weights
         root = np.sqrt(weights[weights > 0])[:, None]
-        self.ones = root[:, : int(intercept)]
+        self.root, self.ones = root, root[:, : int(intercept)]
         self.X, Y = root * X[weights > 0], self.residuals(self.ones, root * Y[weights > 0])
         self.Y = Y / np.linalg.norm(Y, axis=0)
         self.n, self.p = Y.shape
@@ -51,7 +51,10 @@ class Literal:
     def rank(self, columns):
         return np.linalg.matrix_rank(np.c_[self.ones, self.X[:, columns]]) - self.ones.shape[1]
 
-    def penalties(self, moves, shuffler, level, chosen=()):
+    def shuffled(self, columns, order, sign):
+        return self.root * (columns / self.root * sign[:, None])[np.argsort(order)]
+
+    def penalties(self, moves, shuffler, level, chosen=(), others=()):
         chosen = list(chosen)
         costs = [0.0] * self.rank(chosen)
         limit = (self.n + len(costs)) // 2 if shuffler.permutes else self.n // 3
@@ -70,14 +73,16 @@ class Literal:
                 now = self.fit(held)
                 return {m: (now - self.fit(np.c_[held, rows[:, m]])) / widths[m] for m in widths}
 
-            ((orders, signs),) = shuffler.chunks(self.n, shuffler.draws)
-            largest = [
-                max(falls((left * sign[:, None])[np.argsort(order)], sign).values())
-                for order, sign in zip(orders, signs, strict=True)
-            ]
+            place, cost = math.ceil(round((1 - level) * (shuffler.draws + 1), 6)), 0
+            for source in shuffler, *others:
+                ((orders, signs),) = source.chunks(self.n, source.draws)
+                largest = [
+                    max(falls(self.shuffled(left, order, sign), sign).values())
+                    for order, sign in zip(orders, signs, strict=True)
+                ]
+                cost = max(cost, sorted(largest)[place - 1])
             best = max(widths, key=falls(left).get)
-            place = math.ceil(round((1 - level) * (shuffler.draws + 1), 6))
-            costs += [sorted(largest)[place - 1]] * widths[best]
+            costs += [cost] * widths[best]
             chosen += best
             scores.append(self.fit(self.X[:, chosen]) + sum(costs))
         return np.r_[0, np.cumsum(costs)]
@@ -104,10 +109,13 @@ def test_the_penalty_is_that_of_the_definition(shape, weighted, intercept, flips
     np.testing.assert_allclose(penalties(made), expected, rtol=1e-8)
 
 
-def test_included_terms_are_free_and_excluded_ones_do_not_compete():
+@pytest.mark.parametrize("weights", [None, np.logspace(0, 3, 24)])
+def test_included_terms_are_free_and_excluded_ones_do_not_compete(weights):
     X, Y = data()
-    made = calibrated(ja.regression(X, Y), 0.1, 19, 5, include=[0, 4], exclude=[2])
-    expected = Literal(X, Y).penalties(singles([1, 3, 5, 6]), shuffler(), 0.1, [0, 4])
+    problem = ja.regression(X, Y, weights=weights, groups={"pair": [5, 6]})
+    made = calibrated(problem, 0.1, 19, 5, include=[0, 4], exclude=[2])
+    moves, flipper = [(1,), (3,), (5, 6)], shuffler(permutes=False, flips=True)
+    expected = Literal(X, Y, weights).penalties(moves, shuffler(), 0.1, [0, 4], [flipper])
     np.testing.assert_allclose(penalties(made), expected, rtol=1e-8)
     assert not penalties(made)[:3].any()
 
@@ -169,7 +177,8 @@ def test_a_stopped_calibration_allows_only_the_sizes_that_it_priced(monkeypatch,
     assert shares[0] == 0
     assert 0.9 < shares[-1] < 1
     masks = np.tri(8, 7, -1, dtype=bool)
-    for chunks, steps in (0, 0), (18, 0), (19, 1), (45, 2):
+    each = 38 if include else 19
+    for chunks, steps in (0, 0), (each - 1, 0), (each, 1), (2 * each + 7, 2):
         answers = iter([False] * chunks + [True])
         made = calibrated(problem, draws=19, include=include, _watch=lambda _, a=answers: next(a))
         expected = np.where(masks.sum(1) <= len(include) + steps, whole(problem, masks), np.inf)
@@ -205,8 +214,8 @@ def test_the_batched_step_compiles_and_calibration_does_not(compilations):
     blocks = [axes[:, 5:9, None], axes[:, 9:15].reshape(20, 2, 3)]
     (draws,) = shuffler(flips=True).chunks(20, 19)
     inputs = 0.9 * axes[:, :3].T, axes[:, 3:5].T, blocks, *draws
-    for with_model in False, True:
-        step = functools.partial(largest_falls, with_model=with_model)
+    for options in {}, {"with_model": True}, {"rescales": True}:
+        step = functools.partial(largest_falls, **options)
         np.testing.assert_allclose(jax.jit(step)(*inputs), step(*inputs))
 
 
