@@ -112,11 +112,12 @@ class Hard(Projection):
         return self.xp.sum((self._chosen(z) @ self.basis.whitener) ** 2)
 
     def noise(self, y: Array, tolerance: Array) -> Array:
-        least = 16 * self.xp.finfo(y.dtype).eps
-        inherited = self.xp.maximum(self.tolerance, least) @ self.xp.abs(
-            self._listed_coefficients(y)
-        )
-        return constant(self.xp.maximum(tolerance, least) + inherited)
+        """y's own tolerance δ, plus Σ δ_j |β_j| from the columns', up to max(8δ, ε^⅔)."""
+        xp, eps = self.xp, float(self.xp.finfo(y.dtype).eps)
+        own = xp.maximum(tolerance, 16 * eps)
+        inherited = xp.maximum(self.tolerance, 16 * eps) @ xp.abs(self._listed_coefficients(y))
+        # Nearly dependent columns have coefficients so large that any residual would pass.
+        return constant(own + xp.minimum(inherited, xp.maximum(8 * own, eps ** (2 / 3))))
 
     def whiten(self, y: Array, tolerance: Array) -> tuple[Array, Array]:
         """`log_det`, and a matrix T with T' y' M y T = I."""
