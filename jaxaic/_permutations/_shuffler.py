@@ -11,8 +11,7 @@ class Shuffler:
     """Draws of row orders and factors. They do not depend on how many are asked for at a time.
 
     Row i of the candidates moves to row `orders[b, i]`, and is multiplied by `factors[b, i]`: a
-    random sign if `flips`, and the ratio of the two rows' `root_weights`. So a weight stays with
-    its responses, and the test does not rest on the weights being their inverse variances.
+    random sign if `flips`, and the ratio of the two rows' `root_weights` if those are given.
     """
 
     def __init__(
@@ -23,8 +22,7 @@ class Shuffler:
         flips: bool,
         root_weights: np.ndarray | None = None,
     ) -> None:
-        uneven = permutes and root_weights is not None and np.ptp(root_weights) > 0
-        self.root_weights = root_weights if uneven else None
+        self.root_weights = root_weights
         self.draws, self.permutes, self.flips = draws, permutes, flips
         self._for_orders, self._for_signs = np.random.default_rng(seed).spawn(2)
 
@@ -51,7 +49,12 @@ def shufflers_for(
     if flips:
         return [flipper]
     # A permutation keeps the responses' means, which without an intercept are part of the signal.
-    permuter = Shuffler(draws, seed, True, not problem.intercept, problem.rows.root_weights)
+    signed, root_weights = not problem.intercept, problem.rows.root_weights
+    shufflers = [Shuffler(draws, seed, True, signed)]
+    # That suits candidates whose variance falls as the weight grows, as that of group means does.
+    # For those whose variance does not, the weights must stay in place while the rows move.
+    if np.ptp(root_weights) > 0:
+        shufflers.append(Shuffler(draws, seed, True, signed, root_weights))
     # A fit spreads each outlier over related rows, in the responses and the candidates alike.
     # Permuting parts those rows and so understates the falls; flipping keeps them together.
-    return [permuter, flipper] if adjusted else [permuter]
+    return [*shufflers, flipper] if adjusted else shufflers

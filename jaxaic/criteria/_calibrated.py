@@ -120,6 +120,7 @@ def calibrated(
     It finds the real terms for any numbers of rows, predictors and responses, whatever their
     units. Along a forward walk, c_i is the most that a column gains once the rows are shuffled,
     in all but a share `level` of the draws. Sizes beyond the end of the walk score `+inf`.
+    With included terms or weights, the rows are shuffled in several ways and the largest cost kept.
 
     `select` also takes the name, this function, or a `functools.partial` of it with options, and
     then calibrates for its own problem, `include` and `exclude`.
@@ -131,8 +132,7 @@ def calibrated(
         seed: Fixes the shuffles.
         flips: Flip the rows' signs instead of permuting them. This suits noise that is symmetric
             but of uneven spread, at some cost in power.
-        include: The terms that every model will have, as for `select`. With any, signs are
-            flipped as well, in draws of their own, and each cost is the larger of the two.
+        include: The terms that every model will have, as for `select`.
         exclude: The terms that none will have.
 
     Example:

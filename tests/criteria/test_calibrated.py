@@ -1,5 +1,6 @@
 """The criterion whose penalty comes from shuffled rows."""
 
+import copy
 import functools
 import itertools
 import math
@@ -15,6 +16,7 @@ import scipy.linalg
 import jaxaic as ja
 from jaxaic._permutations import Shuffler, _walk, largest_falls
 from jaxaic.criteria import calibrated, calibration_of
+from jaxaic.studies._error_rates import Adjusted
 from tests.search import cases
 from tests.tiers import sampled, thorough
 
@@ -51,11 +53,8 @@ class Literal:
     def rank(self, columns):
         return np.linalg.matrix_rank(np.c_[self.ones, self.X[:, columns]]) - self.ones.shape[1]
 
-    def shuffled(self, columns, order, sign):
-        return self.root * (columns / self.root * sign[:, None])[np.argsort(order)]
-
     def penalties(self, moves, shuffler, level, chosen=(), others=()):
-        chosen = list(chosen)
+        chosen, twin = list(chosen), copy.deepcopy(shuffler)
         costs = [0.0] * self.rank(chosen)
         limit = (self.n + len(costs)) // 2 if shuffler.permutes else self.n // 3
         scores = [self.fit(self.X[:, chosen])]
@@ -74,12 +73,14 @@ class Literal:
                 return {m: (now - self.fit(np.c_[held, rows[:, m]])) / widths[m] for m in widths}
 
             place, cost = math.ceil(round((1 - level) * (shuffler.draws + 1), 6)), 0
-            for source in shuffler, *others:
+            # Rows move with their weights, and then without them.
+            ways = [(source, 1) for source in (shuffler, *others)]
+            for source, root in [*ways, *[(twin, self.root)] * shuffler.permutes]:
                 ((orders, signs),) = source.chunks(self.n, source.draws)
-                largest = [
-                    max(falls(self.shuffled(left, order, sign), sign).values())
-                    for order, sign in zip(orders, signs, strict=True)
-                ]
+                largest = []
+                for order, sign in zip(orders, signs, strict=True):
+                    rows = root * (left / root * sign[:, None])[np.argsort(order)]
+                    largest.append(max(falls(rows, sign).values()))
                 cost = max(cost, sorted(largest)[place - 1])
             best = max(widths, key=falls(left).get)
             costs += [cost] * widths[best]
@@ -245,6 +246,21 @@ def test_the_level_holds_under_no_signal(noise):
         least = min(literal.fit(column) for column in literal.X.T)
         alarms += least + penalties(made)[1] < literal.fit(X[:, :0])
     assert abs(alarms / replicates - level) < 3 * math.sqrt(level * (1 - level) / replicates)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("design", "law"),
+    [(Adjusted("", block=3, p=40), "t, 2 df"), (Adjusted("", weights="neither"), "normal")],
+)
+def test_the_level_holds_where_weighted_residuals_are_not_exchangeable(design, law):
+    rng, replicates, alarms = np.random.default_rng(0), 500, 0
+    for seed in range(replicates):
+        problem, include = design.draw(rng, law)
+        made = calibrated(problem, draws=19, seed=seed, include=include)
+        chosen = ja.select(problem, made, "forward", include=include, top=1).selected
+        alarms += len(chosen) > len(include)
+    assert 0 < alarms / replicates < 0.05 + 2 * math.sqrt(0.05 * 0.95 / replicates)
 
 
 def test_a_constant_column_can_be_found_without_an_intercept():
