@@ -75,7 +75,6 @@ ADJUSTED = [
     Adjusted("those weights, pairs, 3-level factors", weights="neither", block=2, levels=3),
     Adjusted("power: nothing included", effect=0.4),
     Adjusted("power: 6 covariates", covariates=6, effect=0.4),
-    Adjusted("power: inverse-variance weights", weights="responses", effect=0.4),
 ]
 
 
