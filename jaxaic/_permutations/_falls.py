@@ -54,9 +54,9 @@ def falls(
     return xp.concatenate(found, axis=1)
 
 
-def largest_falls(*arrays: Any, **options: bool) -> Any:
+def largest_falls(*arrays: Any, with_model: bool = False, rescales: bool = False) -> Any:
     """float[B]: the largest of each draw's `falls`, whose arguments it takes."""
-    return falls(*arrays, **options).max(axis=1)
+    return falls(*arrays, with_model=with_model, rescales=rescales).max(axis=1)
 
 
 def _taken_by_copy(xp: Any, rows: Any, spanned: Any) -> Any:
