@@ -1,14 +1,12 @@
 """From `include`, `exclude` and `max_size` to the space that a search may visit."""
 
-import math
 import operator
 from typing import Any
 
 import numpy as np
 
 from jaxaic._inputs import labels_of, listing, positions
-from jaxaic.criteria import Criterion, calibration_of
-from jaxaic.problems import Problem, Regression
+from jaxaic.problems import Problem
 from jaxaic.search import Space
 
 
@@ -55,30 +53,3 @@ def space_of(
         exclude=space.with_dependants(excluded),
         max_size=min(largest, len(terms)),
     )
-
-
-def _most_terms(problem: Regression, space: Space, columns: int) -> int:
-    """No candidate within this many columns has more terms."""
-    # A term that overlaps others may add as little as one column.
-    widths = space.widths if problem.aliases is None else np.ones_like(space.widths)
-    room = columns - widths[space.include].sum()
-    return int(space.include.sum() + np.sum(np.sort(widths[space.free]).cumsum() <= room))
-
-
-def default_size_limit(
-    problem: Problem, criterion: Criterion, space: Space, needs_determinant: bool
-) -> int | None:
-    """The end of a calibrated range, or a limit for when the predictors could fit exactly.
-
-    Beyond about n / log n columns, the best of very many explain noise faster than any penalty
-    grows. A determinant also needs p residual rows, and is given half of the rest.
-    """
-    if not isinstance(problem, Regression):
-        return None
-    if (made := calibration_of(criterion)) is not None:
-        return _most_terms(problem, space, made.most_columns)
-    n, available = float(problem.n), space.columns(~space.exclude).sum()
-    if problem.rank < n or available + problem.intercept < n:
-        return None
-    spare = n - problem.intercept - (problem.p if needs_determinant else 0)
-    return max(int(min(n / math.log(max(n, 3)), spare / 2)), int(space.include.sum()) + 1)

@@ -6,17 +6,19 @@ import numpy as np
 
 from jaxaic._inputs import labels_of
 from jaxaic._selection._advice import refusal, statistics_read
+from jaxaic._selection._column_limit import default_column_limit, narrowest, within_columns
 from jaxaic._selection._constraints import named
 from jaxaic.criteria import Criterion, calibration_of
 from jaxaic.problems import Problem, Regression
-from jaxaic.search import Outcome, Space, columns_of, is_dependent
+from jaxaic.search import Outcome, Space, columns_of, is_dependent, toggled_scores
 
 _UNEVEN_SCALES = 100
 _IN_RESPONSE_UNITS = {"trace", "ridge_log_det", "ridge_inverse_trace", "ridge_whitened_trace"}
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, UserWarning, stacklevel=4)
+def _warn(message: str, depth: int = 0) -> None:
+    """Warn at the caller of `select`, from `depth` calls below a function that `select` calls."""
+    warnings.warn(message, UserWarning, stacklevel=4 + depth)
 
 
 def _dependent_columns(problem: Problem, varying: np.ndarray) -> np.ndarray:
@@ -133,20 +135,41 @@ def check_outcome(
             f"responses, no residual. Its score is -inf. Is a response among the predictors?"
         )
     elif (made := calibration_of(criterion)) is not None:
-        size = problem.spanning(outcome.masks[0]).sum()
-        chose = (best & space.free).any() and (~best & space.free).any()
-        if chose and size >= made.most_columns:
+        size, left = problem.spanning(outcome.masks[0]).sum(), ~best & space.free
+        full = left.any() and size + narrowest(space, left) > made.most_columns
+        if full and (best & space.free).any():
             _warn(
                 f"The best model is of size {size}, where the range of {criterion} ends with "
                 f"{shape}. More terms may be real."
             )
-    elif "max_size" in automatic and best.sum() >= space.max_size > 1:
+    elif "max_size" in automatic:
+        _check_limit(problem, criterion, space, outcome, "criterion" in automatic, shape)
+
+
+def _check_limit(
+    problem: Problem, criterion: Criterion, space: Space, outcome: Outcome, chose: bool, shape: str
+) -> None:
+    """Raise or warn if the default limit on columns, and not the penalty, ended the model."""
+    most, best = default_column_limit(problem, criterion, space), space.terms(outcome.masks[0])
+    limit = f"the default limit for {shape} with {problem.columns} predictors"
+    if problem.spanning(outcome.masks[0]).sum() == most and best.sum() > 1:
         reason = (
-            f"its score is still falling at {space.max_size} terms, the default limit for {shape} "
-            f"with {problem.columns} predictors. With more predictors than rows some always fit "
-            f"the noise, and a search can run off to a saturated fit. Pass max_size to accept a "
-            f"limit of your own"
+            f"its score is still falling at {most} columns, {limit}. With more predictors than "
+            f"rows some always fit the noise, and a search can run off to a saturated fit. Pass "
+            f"max_size to accept a limit of your own"
         )
-        if "criterion" not in automatic:
+        if not chose:
             raise refusal(criterion, problem, reason)
-        _warn(f"{criterion} may have chosen too many terms: {reason}.")
+        _warn(f"{criterion} may have chosen too many terms: {reason}.", depth=1)
+    elif not space.plain and not outcome.stopped:
+        # Terms of several columns can be kept out by the limit without the model filling it.
+        limited = within_columns(criterion, Space.whole(problem), most)
+        free, bounded = (toggled_scores(problem, one, space, best) for one in (criterion, limited))
+        kept_out = ~best & space.free & (free < outcome.scores[0]) & (bounded == np.inf)
+        if kept_out.any():
+            _warn(
+                f"These terms would lower the score of {criterion}, but take the model past "
+                f"{most} columns, {limit}: {named(labels_of(problem).terms, kept_out)}. They may "
+                f"only fit the noise. Pass max_size to accept a limit of your own.",
+                depth=1,
+            )

@@ -13,6 +13,7 @@ from jaxaic.search import Space
 _FOR_REAL_TERMS = {"calibrated", "fdr", "ebic"}
 # To first order, aicm and paic have the penalty of aicc.
 _WITH_KNOWN_NOISE = {"aicc", "aicm", "paic", "ridge_cp"}
+_WITH_FIXED_COST = {"aic", "bic", "hq", "gic", "ebic"}
 _MOSTLY, _HARDLY_EVER = 0.5, 0.005
 
 
@@ -96,10 +97,29 @@ def _aim(problem: Problem, name: str, space: Space) -> Iterator[str]:
         yield from _cautions(problem, name, space)
 
 
-def notes(problem: Problem, criterion: Criterion, space: Space, automatic: bool) -> Iterator[str]:
-    """Sentences for the end of a result's account."""
+def _saturation(problem: Problem, name: str, space: Space, best: np.ndarray) -> Iterator[str]:
+    """As k nears n - p, log|V| falls without bound on noise, which a fixed cost cannot offset."""
+    if isinstance(problem, Regression) and name in _WITH_FIXED_COST:
+        k = problem.spanning(best).sum() + problem.intercept
+        if 2 * k > problem.n - problem.p and (space.terms(best) & space.free).any():
+            yield (
+                f"The best model leaves {problem.n - k:.0f} of {problem.n:.0f} rows for its "
+                f"residuals. With so few, {name} favours large models even on noise; aicc does not."
+            )
+
+
+def notes(
+    problem: Problem,
+    criterion: Criterion,
+    space: Space,
+    best: np.ndarray,
+    automatic: bool,
+    most_columns: int | None,
+) -> Iterator[str]:
+    """Sentences for the end of a result's account. `best` is the best model's mask of columns."""
     if automatic:
         yield from _aim(problem, criterion.name, space)
+    yield from _saturation(problem, criterion.name, space, best)
     if (made := calibration_of(criterion)) is not None:
         signed = "" if problem.intercept else "signed "  # type: ignore[union-attr]
         shuffles = "sign flips" if made.flips else f"{signed}permutations"
@@ -113,3 +133,5 @@ def notes(problem: Problem, criterion: Criterion, space: Space, automatic: bool)
             f"Penalty: set by quantiles of t, for a false discovery rate of about "
             f"{criterion.parameters[0]:g} among the {problem.p:,} components."
         )
+    elif most_columns is not None and not space.plain:
+        yield f"No model may have more than {most_columns} columns; max_size lifts that limit."

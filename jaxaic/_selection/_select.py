@@ -11,14 +11,15 @@ import numpy as np
 
 from jaxaic._devices import Team, apart
 from jaxaic._results import Result
-from jaxaic._scoring import check_single, statistics_read
+from jaxaic._scoring import check_single
 from jaxaic._selection._advice import (
     automatic_criterion,
     criterion_for,
     obstacle,
     refusal,
 )
-from jaxaic._selection._constraints import default_size_limit, space_of, whole_number
+from jaxaic._selection._column_limit import default_column_limit, with_size_for, within_columns
+from jaxaic._selection._constraints import space_of, whole_number
 from jaxaic._selection._diagnosis import check_data, check_outcome, check_scales, screened
 from jaxaic._selection._notes import notes
 from jaxaic._selection._progress import progress_bar
@@ -94,8 +95,8 @@ def select(
         include: The labels of terms that every model must have.
         exclude: The labels of terms that none may have.
         max_size: The most terms in a model, counting included ones but not the intercept. With
-            more predictors than rows, the default is about n / log n. Under `calibrated` it
-            is the end of that criterion's range.
+            more predictors than rows, the default is a limit of about n / log n columns. Under
+            `calibrated` it is the end of that criterion's range.
         time_limit: Seconds after which to stop, at the end of the round of work in hand. An
             exact search still returns at least the stepwise model.
         progress: Whether to show a progress bar; "auto" does for long runs at a terminal or in a
@@ -149,7 +150,7 @@ def select(
         clock.deferring_interrupts(),
         progress_bar(progress) as report_of,
     ):
-        wanted = automatic_criterion(problem) if _is_auto(criterion) else criterion
+        wanted = automatic_criterion(problem, search) if _is_auto(criterion) else criterion
         watch = CalibrationWatch(clock, report_of("calibrating"))
         if (calibrate := as_calibrator(wanted)) is not None:
             wanted = functools.partial(calibrate, _watch=watch)
@@ -160,22 +161,24 @@ def select(
             raise refusal(criterion, problem, reason)
         space = screened(problem, space)
         check_scales(problem, criterion)
-        if max_size is None:
-            determinant = "log_det" in statistics_read(criterion, problem)
-            if (limit := default_size_limit(problem, criterion, space, determinant)) is not None:
-                space = space._replace(max_size=limit)
-                automatic.add("max_size")
+        limit = default_column_limit(problem, criterion, space) if max_size is None else None
+        if limit is not None:
+            space = with_size_for(problem, space, limit)
+            automatic.add("max_size")
+        searched = within_columns(criterion, space, limit)
         # A calibration that was cut short is another criterion, which no later call would match.
         path = None if checkpoint is None or watch.cut_short else Path(checkpoint)
         report = report_of("searching")
         report(0.0)
         compiled = devices is not None or team.hosts > 1
         options = compiled, dtype, bool(each_size), report, path
-        outcome = search._run(Job(problem, criterion, space, top, team, clock, *options))
+        outcome = search._run(Job(problem, searched, space, top, team, clock, *options))
         outcome = watch.qualified(outcome)
         if outcome.stopped is None:
             report(1.0)
         check_outcome(problem, criterion, space, outcome, automatic)
         warn_if_interrupted(outcome, clock)
-    said = tuple(notes(problem, criterion, space, "criterion" in automatic))
+    said = tuple(
+        notes(problem, criterion, space, outcome.masks[0], "criterion" in automatic, limit)
+    )
     return Result(problem, criterion, space, outcome, frozenset(automatic), said)

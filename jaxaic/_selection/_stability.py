@@ -12,6 +12,7 @@ from jax import Array
 from jaxaic._devices import Team, shaped_for
 from jaxaic._results import Result, Stability
 from jaxaic._selection._advice import automatic_criterion
+from jaxaic._selection._column_limit import default_column_limit, within_columns
 from jaxaic._selection._resampling import Rows, picked, read_rows, resample_sizes
 from jaxaic._selection._select import select
 from jaxaic.criteria import as_calibrator, as_criterion, fdr_penalties, recalibration
@@ -89,15 +90,18 @@ def stability(
     counts, decided = ModelCounts(1, problem.columns), 0
     team = Team(devices)
     with jax.enable_x64(team.in_double(dtype)), shaped_for(team.platform):
-        afresh = recalibration(whole._criterion)
+        afresh, searched = recalibration(whole._criterion), whole._criterion
+        if max_size is None:
+            most_columns = default_column_limit(whole.problem, searched, whole._space)
+            searched = within_columns(searched, whole._space, most_columns)
         if afresh is None and isinstance(pure := as_search(search), PureSearch):
             chunk = min(_LARGEST_CHUNK, chunk_for(search_entries(problem) + _entries(rows)))
             static = pure, int(whole._space.max_size), drawing
-            inputs = rows, whole._criterion, whole._space
+            inputs = rows, searched, whole._space
             choices = replicated(_search_one, static, inputs, key, resamples, chunk, devices)
         else:
             picks = replicated(picked, drawing, None, key, resamples, 1, devices)
-            how["criterion"] = afresh or whole._criterion
+            how["criterion"] = afresh or searched
             how["max_size"] = max_size if afresh else int(whole._space.max_size)
             choices = _select_each(whole, rows, picks, search, how)
         for masks, valid in choices:

@@ -125,7 +125,7 @@ def _figures(sweep: Sweep, at: int, replicates: int, seed: int) -> list[str]:
 
 
 def automatic(
-    terms: str = "all", rows: int = 48, replicates: int = 20, seed: int = 0
+    terms: str = "all", rows: int = 48, replicates: int = 40, seed: int = 0
 ) -> Iterator[str]:
     """The default criterion, as p runs from 1 to 2n and K from 2 to 3n.
 
