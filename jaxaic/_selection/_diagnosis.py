@@ -8,7 +8,7 @@ from jaxaic._inputs import labels_of
 from jaxaic._selection._advice import refusal, statistics_read
 from jaxaic._selection._column_limit import default_column_limit, narrowest, within_columns
 from jaxaic._selection._constraints import named
-from jaxaic.criteria import Criterion, calibration_of
+from jaxaic.criteria import Criterion, calibration_of, fdr_cautions
 from jaxaic.problems import Problem, Regression
 from jaxaic.search import Outcome, Space, columns_of, is_dependent, toggled_scores
 
@@ -103,6 +103,12 @@ def check_scales(problem: Problem, criterion: Criterion) -> None:
             f"{labels[int(smallest)]!r}, so the largest will decide. Standardise them"
             + (f", or use criterion={other!r}." if other else ".")
         )
+
+
+def check_assumptions(problem: Problem, criterion: Criterion) -> None:
+    """Warn where the data are at odds with the error rate that `fdr` promises."""
+    for message in fdr_cautions(problem, criterion):
+        _warn(message)
 
 
 def check_data(problem: Problem) -> None:

@@ -20,7 +20,13 @@ from jaxaic._selection._advice import (
 )
 from jaxaic._selection._column_limit import default_column_limit, with_size_for, within_columns
 from jaxaic._selection._constraints import space_of, whole_number
-from jaxaic._selection._diagnosis import check_data, check_outcome, check_scales, screened
+from jaxaic._selection._diagnosis import (
+    check_assumptions,
+    check_data,
+    check_outcome,
+    check_scales,
+    screened,
+)
 from jaxaic._selection._notes import notes
 from jaxaic._selection._progress import progress_bar
 from jaxaic._selection._stopping import CalibrationWatch, warn_if_interrupted
@@ -161,6 +167,7 @@ def select(
             raise refusal(criterion, problem, reason)
         space = screened(problem, space)
         check_scales(problem, criterion)
+        check_assumptions(problem, criterion)
         limit = default_column_limit(problem, criterion, space) if max_size is None else None
         if limit is not None:
             space = with_size_for(problem, space, limit)

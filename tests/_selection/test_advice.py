@@ -111,3 +111,19 @@ def test_an_overlap_of_terms_is_no_dependence():
     with pytest.warns(UserWarning, match="linearly dependent: 4, 5\\."):
         space = screened(problem, space_of(problem, include=["a", "b"]))
     assert space.include.sum() == 2
+
+
+@pytest.mark.parametrize("criterion", ["auto", "fdr"])
+def test_select_warns_where_fdr_cannot_hold_its_level(criterion):
+    rng = np.random.default_rng(0)
+    few, many = rng.normal(size=(5, 200)), rng.normal(size=(15, 200))
+    for problem in (
+        ja.two_sample(2 * few, many),
+        ja.mean_vector(rng.exponential(size=(20, 200)) - 1),
+    ):
+        with pytest.warns(UserWarning, match="fdr") as caught:
+            ja.select(problem, criterion)
+        expected = ja.criteria.fdr_cautions(problem, ja.criteria.fdr())
+        assert [str(one.message) for one in caught] == expected
+    with warnings.catch_warnings(action="error"):
+        ja.select(ja.two_sample(few, many), criterion)
