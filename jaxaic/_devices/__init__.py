@@ -2,6 +2,7 @@
 
 from jaxaic._devices._compiling import as_new_views, lightly_optimised
 from jaxaic._devices._host import HOST, Host, recycle_memory, worth_compiling
+from jaxaic._devices._interrupts import on_interrupt
 from jaxaic._devices._meshes import default_devices, devices_of, is_sharded, placed, shard_by_shard
 from jaxaic._devices._platform import (
     at_once,
@@ -10,11 +11,13 @@ from jaxaic._devices._platform import (
     on_each_platform,
     shaped_for,
 )
+from jaxaic._devices._recording import Program, fingerprint, record
 from jaxaic._devices._team import Team, apart
 
 __all__ = [
     "HOST",
     "Host",
+    "Program",
     "Team",
     "apart",
     "as_new_views",
@@ -22,11 +25,14 @@ __all__ = [
     "default_devices",
     "devices_of",
     "even_chunk",
+    "fingerprint",
     "for_backend",
     "is_sharded",
     "lightly_optimised",
     "on_each_platform",
+    "on_interrupt",
     "placed",
+    "record",
     "recycle_memory",
     "shaped_for",
     "shard_by_shard",

@@ -11,6 +11,8 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxaic._devices._compiling import AXIS, as_new_views, compiled
+from jaxaic._devices._interrupts import keeping_interrupts
+from jaxaic._devices._platform import shaped_for
 from jaxaic._devices._threads import in_threads, thread_count
 
 
@@ -105,7 +107,9 @@ class Team:
 
         def lane(shares: Sequence[Any]) -> list[Any]:
             # These settings belong to a thread, so a worker has to repeat the caller's.
-            with apart(), jax.enable_x64(x64), jax.default_device(self.devices[0]):
+            # Each is part of a program's key, so one that differed would compile it again.
+            device = jax.default_device(self.devices[0])
+            with apart(), jax.enable_x64(x64), device, shaped_for(self.platform):
                 return [call(share) for share in shares]
 
         if len(shares) == 1 or self.size == 1:
@@ -126,6 +130,7 @@ class Team:
                 return jax.device_put(as_new_views(shared), self.devices[0])
             return self._spread(shared, PartitionSpec())
 
+    @keeping_interrupts()
     def run(
         self, kernel: Callable, static: tuple[Hashable, ...], shared: Any, shares: Sequence[Any]
     ) -> list[Any]:

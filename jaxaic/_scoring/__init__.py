@@ -16,13 +16,15 @@ from jaxaic._scoring._chunks import (
 from jaxaic._scoring._eager import score_accurately, score_quickly
 from jaxaic._scoring._evaluation import double_device, score_source, score_values
 from jaxaic._scoring._quick import Scorer, quick_width, tolerance
-from jaxaic._scoring._reads import statistics_read, unlabelled
+from jaxaic._scoring._reads import placeholder_statistics, statistics_read, unlabelled
 from jaxaic._scoring._replicates import entries_held, replicate, serves
+from jaxaic._scoring._snapshot import Snapshot
 from jaxaic._scoring._stacks import check_single, checked_masks, score_masks
 from jaxaic._scoring._traced import on_device, score_traced
 
 __all__ = [
     "Scorer",
+    "Snapshot",
     "accurate_chunk",
     "accurate_seconds",
     "check_single",
@@ -33,6 +35,7 @@ __all__ = [
     "host_scores",
     "in_chunks",
     "on_device",
+    "placeholder_statistics",
     "quick_width",
     "repaired",
     "replicate",

@@ -48,7 +48,8 @@ def score_values(
     values = {name: padded(np.asarray(value), length) for name, value in values.items()}
     inputs = as_new_views((criterion, problem.outline(), shared, values))
     with apart(), jax.enable_x64(True), jax.default_device(double_device()):
-        return np.array(_compiled(*inputs, relative, columns))[:count]
+        current = inputs[0]._current(problem)
+        return np.array(_compiled(current, *inputs[1:], relative, columns))[:count]
 
 
 _compiled = jax.jit(precise(score_values), static_argnums=(4, 5))

@@ -37,14 +37,19 @@ class _Recorder:
         return self.size
 
 
+def placeholder_statistics(criterion: Formula, problem: Problem, read: set[str]) -> Any:
+    """Statistics of the right shapes, which add to `read` the source statistics that they use."""
+    source, ridge = _Recorder(problem, read), criterion._ridge_for(problem)
+    return FAMILIES[problem.kind].statistics(problem, source, ridge)
+
+
 @precise
 def statistics_read(criterion: Formula, problem: Problem) -> frozenset[str]:
     """The names of the source statistics that the formula reads."""
     read: set[str] = set()
 
     def probe(criterion: Formula, problem: Problem) -> None:
-        source, ridge = _Recorder(problem, read), criterion._ridge_for(problem)
-        criterion._evaluate(problem.kind, FAMILIES[problem.kind].statistics(problem, source, ridge))
+        criterion._evaluate(problem.kind, placeholder_statistics(criterion, problem, read))
 
     if (
         criterion._takes_numpy(problem.kind)

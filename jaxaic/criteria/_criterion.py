@@ -1,6 +1,7 @@
 """The criterion object."""
 
 import copy
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,8 +11,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxaic._devices import Team
-from jaxaic._scoring import score_masks
-from jaxaic.linalg import is_traced, namespace
+from jaxaic._scoring import Snapshot, check_single, placeholder_statistics, score_masks, unlabelled
+from jaxaic.linalg import is_traced, namespace, precise
 from jaxaic.problems import Means, Problem, Regression
 
 _KINDS = {"regression": "a regression", "means": "a mean or two-sample problem"}
@@ -26,7 +27,11 @@ _BOUNDS = (
 )
 _STATIC = ("regression", "means", "name", "bound", "ridge_factor", "ridge_kinds")
 # These join the pytree's structure only where they are set, so that stored exports still match.
-_OPTIONAL_STATIC = ("_varying",)
+_OPTIONAL_STATIC = ("_varying", "_snapshot")
+
+
+def _is_built_in(function: object) -> bool:
+    return str(getattr(function, "__module__", "")).startswith(f"{__package__}.")
 
 
 class Score(NamedTuple):
@@ -73,6 +78,7 @@ class Criterion:
     """
 
     _varying = False
+    _snapshot: Snapshot | None = None
 
     def __init__(
         self,
@@ -124,7 +130,7 @@ class Criterion:
         criterion._check(problem)
         if devices is not None and not is_traced(inputs := (criterion, problem, masks)):
             Team(devices).check_same(inputs, "data, criterion and masks")
-        return score_masks(criterion, problem, masks, devices)
+        return score_masks(criterion._current(problem), problem, masks, devices)
 
     def with_ridge(self, ridge: ArrayLike) -> "Criterion":
         """This criterion with the ridge λ fixed, in the units of the scatter matrix.
@@ -156,7 +162,25 @@ class Criterion:
 
     def _takes_numpy(self, kind: str) -> bool:
         """Ours are written for either array library, and for many candidates at once."""
-        return str(getattr(self._formula(kind), "__module__", "")).startswith(f"{__package__}.")
+        return _is_built_in(self._formula(kind))
+
+    @precise
+    def _current(self, problem: Problem) -> "Criterion":
+        """This criterion, keyed on what a user's formula computes now. Use it for one call only."""
+        formula = self._formula(problem.kind)
+        factor = self.ridge_factor if isinstance(problem, Means) else None
+        if self._snapshot or all(map(_is_built_in, (formula, factor or formula))):
+            return self
+        check_single(problem)
+        current = copy.copy(self)
+
+        def probe(criterion: Criterion, problem: Problem) -> None:
+            statistics = placeholder_statistics(criterion, problem, set())
+            parameters = criterion._parameters_for(statistics)
+            current._snapshot = Snapshot.of(formula, statistics, parameters, factor)
+
+        jax.eval_shape(probe, self, unlabelled(problem))
+        return current
 
     def _check(self, problem: Any) -> None:
         """Raise unless this criterion has a formula for this kind of problem."""
@@ -187,11 +211,14 @@ class Criterion:
             return xp.asarray(self.ridge_factor(problem.n, problem.p) * a1)
         return None
 
+    def _parameters_for(self, statistics: Any) -> list[Array]:
+        return [statistics.xp.asarray(value, statistics.size.dtype) for value in self.parameters]
+
     def _evaluate(self, kind: str, statistics: Any) -> Score:
-        parameters = (
-            statistics.xp.asarray(value, statistics.size.dtype) for value in self.parameters
-        )
-        score = self._formula(kind)(statistics, *parameters)
+        formula = self._formula(kind)
+        if self._snapshot and not self._takes_numpy(kind):
+            formula = functools.partial(self._snapshot.evaluate, formula)
+        score = formula(statistics, *self._parameters_for(statistics))
         score = score if isinstance(score, Score) else Score(score)
         if any(np.ndim(part) > statistics.size.ndim for part in score):
             raise ValueError(f"The formula of {self.name} must give one number for one candidate.")

@@ -131,7 +131,7 @@ def test_float64_whatever_the_flag_and_float32_on_request():
 
 @pytest.mark.parametrize("own_program_first", [False, True])
 @thorough
-def test_a_users_float32_code_may_close_over_the_same_arrays(own_program_first):
+def test_a_users_float32_code_may_close_over_the_same_arrays(own_program_first, compilations):
     mean = np.linspace(0, 1, 15)
 
     def responses(key):
@@ -146,6 +146,9 @@ def test_a_users_float32_code_may_close_over_the_same_arrays(own_program_first):
         if own_program_first:
             own(key)
         assert np.isfinite(ja.simulate(0, design, "aic", [[1]], replicates=2).score).all()
+        count = len(compilations)
+        own(key)
+        assert (len(compilations) == count) == own_program_first
         for drawn in responses(key), own(key):
             assert drawn.dtype == np.float32
             np.testing.assert_allclose(drawn, expected, atol=1e-6)
@@ -160,20 +163,17 @@ def test_keys_of_every_style_agree():
 
 
 @pytest.mark.thorough
-def test_a_pytree_design_is_traced_once_for_all_settings():
-    traces = []
-
+def test_a_pytree_design_is_compiled_once_for_all_settings(compilations):
     def design(strength, key):
-        traces.append(strength)
         return ja.regression(X, strength * MEAN + jax.random.normal(key, MEAN.shape))
 
     def run(strength, replicates):
         setting = jax.tree_util.Partial(design, strength)
         return ja.simulate(0, setting, ja.criteria.gic(4.0), MASKS, replicates=replicates, chunk=64)
 
-    weak, count = run(0.0, 50), len(traces)
+    weak, count = run(0.0, 50), len(compilations)
     strong = run(20.0, 200)
-    assert len(traces) == count
+    assert len(compilations) == count
     assert (weak.frequency.argmax(), strong.frequency.argmax()) == (0, 2)
     assert weak.criteria == ("gic(4)",)
     assert weak.risk is None

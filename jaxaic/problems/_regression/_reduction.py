@@ -65,6 +65,10 @@ def _spectra(
     else:
         u, root_e, _ = xp.linalg.svd(core)
         across, log_det, whitened = None, xp.nan * root_e[0], xp.nan * y[:, :1]
+    # A total of +inf fails the error test as NaN does, and `jax.debug_nans` takes it for no fault.
+    log_det, whitened_total = (
+        xp.where(xp.isnan(total), xp.inf, total) for total in (log_det, xp.sum(whitened**2))
+    )
     return Spectra(
         x=x.T,
         e=root_e**2,
@@ -74,8 +78,8 @@ def _spectra(
         cross=x.T @ rotated,
         cross_total=xp.sum(rotated**2, axis=0),
         log_det=log_det,
-        whitened_cross=x.T @ whitened,
-        whitened_total=xp.sum(whitened**2),
+        whitened_cross=x.T @ xp.where(whitened_total < xp.inf, whitened, 0),
+        whitened_total=whitened_total,
     )
 
 

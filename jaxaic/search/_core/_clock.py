@@ -2,12 +2,10 @@
 
 import contextlib
 import math
-import signal
-import threading
 import time
 from collections.abc import Iterator
 
-from jaxaic._devices import Team
+from jaxaic._devices import Team, on_interrupt
 from jaxaic.search._core._outcome import Stop
 
 
@@ -46,19 +44,13 @@ class Clock:
 
         A second one raises at once.
         """
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
-            return
 
-        def request_stop(*_: object) -> None:
+        def request_stop() -> None:
             self._interrupted, self._deadline = True, min(self._deadline, time.monotonic())
-            signal.signal(signal.SIGINT, signal.default_int_handler)
 
-        signal.signal(signal.SIGINT, request_stop)
         try:
-            yield
+            with on_interrupt(request_stop):
+                yield
         finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
             if self._interrupted:
                 raise KeyboardInterrupt

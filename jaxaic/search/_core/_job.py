@@ -75,6 +75,7 @@ class Job:
     def __post_init__(self) -> None:
         recycle_memory()
         self.problem = unlabelled(self.problem)
+        self.criterion = self.criterion._current(self.problem)
         self.scorer = Scorer.of(self.criterion, self.problem)
         self.needs, self.shares_grams = self.scorer.needs, self.scorer.shares_grams
         self.board, self.scored = Leaderboard(self.top, len(self.space.include)), 0

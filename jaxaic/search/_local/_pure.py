@@ -83,7 +83,7 @@ class PureSearch(Search):
         if not (self._from_full_model or is_traced((space.max_size, space.term_of))):
             none = np.zeros(len(space.include), bool)
             width = min(width, space._replace(include=none, exclude=none).most_columns)
-        return _find(self, max(1, width), unlabelled(problem), criterion, space)
+        return _find(self, max(1, width), unlabelled(problem), criterion._current(problem), space)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxaic._devices import for_backend, lightly_optimised
+from jaxaic._devices import fingerprint, for_backend, lightly_optimised
 from jaxaic._scoring import score_residuals
 from jaxaic.linalg import independent_columns, precise
 from jaxaic.problems import Problem, Regression
@@ -37,10 +38,25 @@ def _capped(shares: Array, room: Array) -> Array:
     return shares * jnp.minimum(1, room / shares.sum())
 
 
+@precise
+def _optimizer_key(optimizer: Any, logits: np.ndarray) -> Hashable:
+    """It changes with any variable that the optimiser reads, as a schedule may."""
+    import optax
+
+    def first_update(logits: Array) -> Any:
+        extras = {"value": logits.sum(), "grad": logits, "value_fn": jnp.sum}
+        update = optax.with_extra_args_support(optimizer).update
+        return update(logits, optimizer.init(logits), logits, **extras)
+
+    return fingerprint(first_update, logits)
+
+
 @lightly_optimised
 @precise
-def _descend_softly(optimizer: Any, relative: bool, shared: Any, logits: Array) -> Array:
-    """The logits `[starts, terms]` after `steps` updates."""
+def _descend_softly(
+    optimizer: Any, key: Hashable, relative: bool, shared: Any, logits: Array
+) -> Array:
+    """The logits `[starts, terms]` after `steps` updates. `key` only tells programs apart."""
     import optax
 
     criterion, problem, (base, columns, owners, requires), room, steps = shared
@@ -177,7 +193,8 @@ class Relaxed(Search):
             room = float(job.space.max_size - job.space.include.sum())
             shared = job.criterion, problem, layout, room, self.steps
             route, found = job.device, []
-            static = self.optimizer or _default_optimizer(), route.single
+            key = self.optimizer and _optimizer_key(self.optimizer, logits[0])
+            static = self.optimizer or _default_optimizer(), key, route.single
             with route.shaping():
                 length = min(len(logits), for_backend(cpu=4, accelerator=256))
             padded = np.pad(logits, ((0, -len(logits) % length), (0, 0)))

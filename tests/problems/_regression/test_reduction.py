@@ -1,9 +1,11 @@
 """Wide responses keep their digits, whichever way they are reduced."""
 
+import jax
 import numpy as np
 import pytest
 
 import jaxaic as ja
+from tests.tiers import sampled
 
 
 @pytest.mark.parametrize("noise", [1, 3e-2, 1e-4, 1e-9])
@@ -20,3 +22,13 @@ def test_the_residual_trace_of_many_responses(noise, intercept):
         5000 * (3 + intercept) + 1
     )
     assert result.scores[0] == pytest.approx(expected, abs=1e-7 + 1e-11 / noise)
+
+
+@pytest.mark.parametrize("responses", sampled([range(12), range(8), [0, 1, 1]], range(12)))
+def test_a_singular_scatter_is_no_fault_under_debug_nans(responses):
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=(8, 2)), rng.normal(size=(8, 12))[:, responses]
+    with jax.debug_nans(True):
+        problem = jax.jit(ja.regression)(X, Y)
+    for criterion in ja.criteria.aic, ja.criteria.cp:
+        assert np.all(criterion(problem, np.tri(2, dtype=bool)) == np.inf)
