@@ -13,6 +13,7 @@ from jaxaic._inputs._tables import Factor, Table, expected_numbers
 
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([T ].*)?")
 _NUMBER = re.compile(r"[-+−<>]?[$€£]?\s*(\d[\d.,'\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£]?")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 Levels = tuple[Hashable, ...]
 
@@ -60,7 +61,7 @@ def _folded(level: str) -> str:
 
 
 def warn_of_spellings(table: Table) -> None:
-    """Warn of levels of a complete table that look like one level, typed in several ways."""
+    """Warn of levels that look like one level typed in several ways, or hold control characters."""
     for at, factor in table.factors.items():
         spellings: dict[str, list[str]] = {}
         for level in factor.levels:
@@ -73,6 +74,11 @@ def warn_of_spellings(table: Table) -> None:
                 f"The {table.column(at)} has levels that differ only in case, spaces, invisible "
                 f"characters or Unicode form: {shown}. They count as different levels. If they "
                 "are one, spell them alike."
+            )
+        elif odd := [level for (level,) in spellings.values() if _CONTROL.search(level)]:
+            warn(
+                f"The {table.column(at)} has levels with control characters: {listing(odd, 4)}. "
+                "Each counts as a level of its own. Remove those characters if they are a slip."
             )
 
 

@@ -74,6 +74,14 @@ def test_small_whole_numbers_are_not_taken_for_totals():
         assert ja.regression(rng.integers(low, high, (12, 3)), rng.normal(size=12)).n == 12
 
 
+@pytest.mark.parametrize("build", BUILDS)
+@pytest.mark.parametrize("slip", ["\x1b[31ma\x1b[0m", "a\tb", "a\nb"])
+def test_a_level_with_control_characters(build, slip):
+    with pytest.warns(UserWarning, match="column 'g'.*control characters") as caught:
+        build(d.assign(g=d.g.mask(d.index == 0, slip)))
+    assert repr(slip) in str(caught[0].message)
+
+
 @pytest.mark.parametrize("missing", ["raise", "drop"])
 @pytest.mark.parametrize("read", [pd.read_csv, pl.read_csv])
 def test_a_comma_at_the_end_of_each_line(read, missing):
