@@ -46,10 +46,11 @@ def score_values(
     count = len(values["size"])
     length = 8 ** max(2, -(-(count - 1).bit_length() // 3)) if values["size"].size > 1 else 1
     values = {name: padded(np.asarray(value), length) for name, value in values.items()}
-    inputs = as_new_views((criterion, problem.outline(), shared, values))
     with apart(), jax.enable_x64(True), jax.default_device(double_device()):
-        current = inputs[0]._current(problem)
-        return np.array(_compiled(current, *inputs[1:], relative, columns))[:count]
+        inputs = criterion._current(problem), problem.outline(), shared, values  # type: ignore[attr-defined]
+        # These transfers are meant, whatever the caller's guard says of its own.
+        with jax.transfer_guard("allow"):
+            return np.array(_compiled(*as_new_views(inputs), relative, columns))[:count]
 
 
 _compiled = jax.jit(precise(score_values), static_argnums=(4, 5))

@@ -98,3 +98,9 @@ def test_the_varying_part_has_the_same_differences(criterion):
     np.testing.assert_array_equal(part.masks, whole.masks)
     np.testing.assert_allclose(np.diff(part.scores), np.diff(whole.scores), atol=1e-9)
     assert (part.scores[0] == whole.scores[0]) == (criterion is decorated)
+
+
+def test_a_formula_is_scored_under_a_transfer_guard():
+    with jax.transfer_guard("disallow"):
+        guarded = decorated(problem, masks)
+    np.testing.assert_array_equal(guarded, decorated(problem, masks))
