@@ -3,7 +3,14 @@
 from jaxaic._devices._compiling import as_new_views, lightly_optimised
 from jaxaic._devices._host import HOST, Host, recycle_memory, worth_compiling
 from jaxaic._devices._interrupts import on_interrupt
-from jaxaic._devices._meshes import default_devices, devices_of, is_sharded, placed, shard_by_shard
+from jaxaic._devices._meshes import (
+    default_devices,
+    devices_of,
+    gathered,
+    is_sharded,
+    placed,
+    shard_by_shard,
+)
 from jaxaic._devices._platform import (
     at_once,
     even_chunk,
@@ -27,6 +34,7 @@ __all__ = [
     "even_chunk",
     "fingerprint",
     "for_backend",
+    "gathered",
     "is_sharded",
     "lightly_optimised",
     "on_each_platform",

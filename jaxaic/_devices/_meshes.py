@@ -39,30 +39,39 @@ def is_sharded(array: Any) -> bool:
     return any(sharding.spec) or AxisType.Auto in sharding.mesh.axis_types
 
 
+def gathered(tree: T) -> T:
+    """The tree with each explicitly sharded array whole on every device."""
+
+    def gather(array: Any) -> Any:
+        sharding = jax.typeof(array).sharding
+        whole = jax.NamedSharding(sharding.mesh, PartitionSpec())
+        return jax.sharding.reshard(array, whole) if any(sharding.spec) else array
+
+    return jax.tree.map(gather, tree)
+
+
 def shard_by_shard(function: Callable[..., Any], split: Any, *arguments: Any) -> Any:
     """Call `function` on each device's shard, where the arguments lie on a mesh.
 
     `split` says of each array how many of its leading axes hold independent work: 0, or as many
-    as every result begins with. Sorting, chunks and loops then stay within a device.
+    as every result begins with. Sorting, chunks and loops then stay within a device. Mesh axes
+    that split none of this work are left alone, for an enclosing `vmap` to split its own.
     """
     leaves, structure = jax.tree.flatten(arguments)
     counts = [int(count) for count in jax.tree.leaves(jax.tree.broadcast(split, arguments))]
     types = [jax.typeof(leaf) for leaf in leaves]
     meshes = [kind.sharding.mesh for kind in types if not kind.sharding.mesh.empty]
-    if not meshes or meshes[0].manual_axes:
-        return function(*arguments)
-    mesh, shared = meshes[0], [kind for kind, count in zip(types, counts, strict=True) if count]
-    given = (tuple(kind.sharding.spec)[: max(counts)] for kind in shared)
-    axes, extra = next((spec for spec in given if any(spec)), ()), 0
-    automatic = tuple(
-        n for n, kind in zip(mesh.axis_names, mesh.axis_types, strict=True) if kind == AxisType.Auto
-    )
-    if shared and not axes and automatic:
+    work = [kind for kind, count in zip(types, counts, strict=True) if count]
+    if not meshes or not work:
+        return function(*gathered(arguments))
+    mesh, extra = meshes[0], 0
+    given = (tuple(kind.sharding.spec)[: max(counts)] for kind in work)
+    axes = next((spec for spec in given if any(spec)), ())
+    if automatic := () if axes else mesh.auto_axes:
         # How such arrays are split is not known until they are compiled.
-        axes, extra = (
-            (automatic,),
-            -shared[0].shape[0] % math.prod(mesh.shape[name] for name in automatic),
-        )
+        axes, extra = (automatic,), -work[0].shape[0] % math.prod(map(mesh.shape.get, automatic))
+    if not axes:
+        return function(*gathered(arguments))
     specs = [PartitionSpec(*axes[:count]) for count in counts]
 
     def laid_out(leaf: Any, count: int, spec: PartitionSpec) -> Any:
@@ -76,6 +85,7 @@ def shard_by_shard(function: Callable[..., Any], split: Any, *arguments: Any) ->
     options: dict[str, Any] = {
         "in_specs": tuple(specs),
         "out_specs": PartitionSpec(*axes),
+        "axis_names": set(jax.tree.leaves(axes)),
         "check_vma": False,
     }
     results = jax.shard_map(local, mesh=mesh, **options)(*map(laid_out, leaves, counts, specs))

@@ -48,7 +48,7 @@ class _Batch:
 
     def __init__(self, levels: Levels, call: Call) -> None:
         self._leaves, self._structure = jax.tree.flatten(call)
-        self._axes = [np.flatnonzero(flags) for flags in zip(*levels, strict=True)]
+        self._axes = [np.flatnonzero(flags).tolist() for flags in zip(*levels, strict=True)]
         sizes = {
             axis: size
             for leaf, axes in zip(self._leaves, self._axes, strict=True)
@@ -58,14 +58,14 @@ class _Batch:
         self.shares_masks = not len(self._axes[-1])
 
     def __getitem__(self, number: Array) -> Call:
-        def own(leaf: Array, axes: np.ndarray) -> Array:
+        def own(leaf: Array, axes: list[int]) -> Array:
             index: Any = 0
             for axis in axes:
                 stride = math.prod(self.shape[axis + 1 :])
                 index = index * self.shape[axis] + number // stride % self.shape[axis]
             return take(lax.collapse(leaf, 0, len(axes)), index) if len(axes) else leaf
 
-        return self._structure.unflatten(map(own, self._leaves, self._axes))
+        return jax.tree.unflatten(self._structure, map(own, self._leaves, self._axes))
 
     def map(self, function: Callable[[Call], Array], entries: int) -> Array:
         """`function` of each call, as many at once as one allowance of memory holds."""

@@ -85,8 +85,8 @@ class Scorer:
             minors = family.of(problem, ridge, read)
             if problem.finite if on_host(minors) else bounded:
                 magnification = minors.magnification(problem, ridge)
-        if magnification is not None:
-            magnification = magnification + 0 * sum(minors.shared.values())
+            if magnification is not None:  # It is NaN if a shared statistic is.
+                magnification = magnification + 0 * sum(minors.shared.values())
         columns = problem.columns if "columns" in read else None
         scorer = Scorer(
             criterion, problem, minors, magnification, problem.rounding, columns, relative

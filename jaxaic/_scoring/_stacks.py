@@ -71,7 +71,7 @@ def score_masks(
             "Export a fixed number, and pad shorter stacks with empty masks."
         )
     if not math.prod(shape):
-        return jnp.zeros(shape, jax.dtypes.canonicalize_dtype(problem.dtype))
+        return jax.device_put(np.zeros(shape, jax.dtypes.canonicalize_dtype(problem.dtype)))
     if is_traced(inputs) or is_staging():
         return score_traced(*inputs, problem.observations)
     held = devices_of(inputs) if devices is None else []

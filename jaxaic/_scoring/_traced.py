@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from jaxaic._devices import is_sharded, on_each_platform, shard_by_shard
+from jaxaic._devices import gathered, is_sharded, on_each_platform, shard_by_shard
 from jaxaic._scoring._accurate import accurate_chunk, longest, score_residuals
 from jaxaic._scoring._batching import Call, mappable
 from jaxaic._scoring._chunks import by_residuals, in_chunks
@@ -92,5 +92,5 @@ def score_traced(
 ) -> Array:
     """Scores of `masks[..., K]` of any dtype. Entries that a mask cannot hold give `+inf`."""
     if masks.ndim == 1 or not is_sharded(masks):
-        return _of_any_shape(criterion, problem, masks, data)
+        return _of_any_shape(*gathered((criterion, problem, masks, data)))
     return shard_by_shard(_of_any_shape, (0, 0, masks.ndim - 1, 0), criterion, problem, masks, data)

@@ -42,7 +42,7 @@ def stored(compute: Callable[[], T]) -> T:
     if jax.__version_info__ >= (0, 12) or for_backend(cpu=False, accelerator=True):
         return barrier(compute())
     (first, *others), structure = jax.tree.flatten(jax.jit(compute)())
-    return structure.unflatten([set_xla_metadata(first, inlineable="false"), *others])
+    return jax.tree.unflatten(structure, [set_xla_metadata(first, inlineable="false"), *others])
 
 
 def constant(tree: T) -> T:

@@ -69,7 +69,7 @@ def _squares(xp: Any, columns: Any) -> Any:
     return xp.einsum("ij,ij->j", columns, columns)
 
 
-def spread(xp: Any, squares: Any, raw_squares: Any, rounding: float) -> tuple[Any, Any]:
+def spread(xp: Any, squares: Any, raw_squares: Any, rounding: Any) -> tuple[Any, Any]:
     """The `scale` and `tolerance` of columns, from their centred and raw sums of squares."""
     scale, noise = length(xp, squares), rounding * length(xp, raw_squares)
     varies = scale > noise

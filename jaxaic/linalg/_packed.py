@@ -14,6 +14,7 @@ one rank-4 update (Golub and Van Loan, Matrix Computations, chapter 4). A narrow
 later panel, so one program serves all widths at the cost of the widest matrix that it holds.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import NamedTuple
@@ -57,65 +58,70 @@ class _State(NamedTuple):
         return _State(self.matrices, logs, jnp.ones_like(self.reciprocals))
 
 
-class _Row(NamedTuple):
-    """An eliminated row. Its pivot's constant term is stored inverted, which saves a loop."""
+class _Row:
+    """Row s of the Schur complement of the `earlier` rows: m_s - Σ r r_s / r_pivot.
 
-    entries: Series
-    slot: Array
+    Its pivot's constant term is inverted, which saves the row a second loop. An unused slot has 0
+    there, which takes it out of every later product.
+    """
 
-    def at(self, slot: Array) -> Series:
-        return [_slice(term, slot, 1) for term in self.entries]
+    def __init__(
+        self, matrices: Series, earlier: tuple["_Row", ...], slot: Array, width: int, used: Array
+    ) -> None:
+        self._matrices, self._earlier, self.slot, self.used = matrices, earlier, slot, used
+        if for_backend(cpu=True, accelerator=False):
+            whole = stored(lambda: self._computed(0, slot + 1 if isinstance(slot, int) else width))
+            self.part = lambda first, length: [_slice(term, first, length) for term in whole]
+        else:  # Parts that are computed apart let a panel's four pivots fuse into one launch.
+            self.part = functools.cache(self._computed)
+
+    def _computed(self, first: int, length: int) -> Series:
+        entries = [_slice(m, _start_of(self.slot) + first, length) for m in self._matrices]
+        for row in self._earlier:
+            ratio = row.over_pivot(row.part(self.slot, 1))
+            entries = product_removed(entries, row.part(first, length), ratio, operator.mul)
+        if isinstance(self.slot, int) and first + length <= self.slot:
+            return entries
+        constant = entries[0]
+        inverted = jnp.where(self.used, jnp.where(constant > 0, 1 / constant, np.nan), 0)
+        is_pivot = first + lax.broadcasted_iota(np.int32, constant.shape, 0) == self.slot
+        return [jnp.where(is_pivot, inverted, constant), *entries[1:]]
 
     def over_pivot(self, entries: Series) -> Series:
-        return quotient(entries, self.at(self.slot), operator.mul)
-
-
-def _row(matrices: Series, earlier: list[_Row], slot: Array, length: int, used: Array) -> _Row:
-    """Row `slot` of the Schur complement of the `earlier` rows: m_s - Σ r r_s / r_pivot."""
-
-    def compute() -> Series:
-        entries = [_slice(matrix, _start_of(slot), length) for matrix in matrices]
-        for row in earlier:
-            leading = [_slice(term, 0, length) for term in row.entries]
-            entries = product_removed(entries, leading, row.over_pivot(row.at(slot)), operator.mul)
-        first = entries[0]
-        # A reciprocal of 0 takes an unused slot out of every later product.
-        inverted = jnp.where(used, jnp.where(first > 0, 1 / first, np.nan), 0)
-        is_pivot = lax.broadcasted_iota(np.int32, first.shape, 0) == slot
-        return [jnp.where(is_pivot, inverted, first), *entries[1:]]
-
-    return _Row(stored(compute), slot)
+        return quotient(entries, self.part(self.slot, 1), operator.mul)
 
 
 def _panel(state: _State, slots: list[Array], width: int, kept: int, used: Array) -> _State:
     """Eliminate the last `slots` from matrices of this `width`, and keep `kept` rows."""
-    rows: list[_Row] = []
+    rows: tuple[_Row, ...] = ()
     _, logs, reciprocals = state
     for slot in slots:
-        in_use = _slice(used, slot, 1)
-        length = slot + 1 if isinstance(slot, int) else width
-        rows.append(row := _row(state.matrices, rows, slot, length, in_use))
-        inverse, *higher = row.at(slot)
-        reciprocals = reciprocals * jnp.where(in_use, inverse, 1)[0]
+        rows += (row := _Row(state.matrices, rows, slot, width, _slice(used, slot, 1)),)
+        inverse, *higher = row.part(slot, 1)
+        reciprocals = reciprocals * jnp.where(row.used, inverse, 1)[0]
         slopes = [(term * inverse)[0] for term in higher]
         slopes[1:] = [term - slopes[0] ** 2 / 2 for term in slopes[1:]]
         logs = [logs[0], *map(operator.add, logs[1:], slopes)]
+    if not kept:
+        return _State([], logs, reciprocals)
 
     def update() -> Series:
         matrices = [_slice(matrix, 0, _start_of(kept)) for matrix in state.matrices]
         for row in rows:
-            left, right = ([take(term, at) for term in row.entries] for at in lower_triangle(kept))
+            entries = row.part(0, kept)
+            left, right = ([take(term, at) for term in entries] for at in lower_triangle(kept))
             matrices = product_removed(matrices, left, row.over_pivot(right), operator.mul)
         return matrices
 
-    return _State(stored(update) if kept else [], logs, reciprocals)
+    return _State(stored(update), logs, reciprocals)
 
 
-def _entry_widths(width: int) -> list[int]:
-    """0, and the widths at which a stack may enter. Each costs about as much to compile."""
-    steps = for_backend(cpu=(4, 8, 12, 16, 24, 40), accelerator=(16, 32))
-    last = width if width <= for_backend(cpu=16, accelerator=PANEL) else width + -width % PANEL
-    return [0, *(step for step in steps if step < last), last]
+def _stages(width: int) -> list[int]:
+    """The widths at which the matrices shrink, from 0 up. A stage of several panels is a loop."""
+    if for_backend(cpu=False, accelerator=True):
+        return [*range(0, width, PANEL), width]
+    last = width if width <= 16 else width + -width % PANEL
+    return [*(step for step in (0, 4, 8, 12, 16, 24, 40) if step < last), last]
 
 
 def packed_log_minors(
@@ -149,13 +155,13 @@ def packed_log_minors(
             # Sixteen pivots can share a logarithm in float64. In float32 they could overflow.
             return state if state.reciprocals.dtype == np.float64 else state.with_logarithm_taken()
 
-        top = for_backend(jnp.clip(longest + -longest % PANEL, low, high).astype(np.int32), high)
+        top = jnp.clip(longest + -longest % PANEL, low, high).astype(np.int32)
 
         def step(turn: Array, state: _State) -> _State:
             slots = [top - PANEL * turn - 1 - offset for offset in range(PANEL)]
             return _panel(state, slots, high, high, in_use).with_logarithm_taken()
 
-        state = lax.fori_loop(np.int32(0), np.int32(1) * (top - low) // PANEL, step, state)
+        state = lax.fori_loop(np.int32(0), (top - low) // PANEL, step, state)
         return state._replace(matrices=[matrix[: _start_of(low)] for matrix in state.matrices])
 
-    return down_to(_entry_widths(width)).with_logarithm_taken().logs
+    return down_to(_stages(width)).with_logarithm_taken().logs

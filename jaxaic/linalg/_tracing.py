@@ -50,7 +50,8 @@ def mapped_by_shard(function: Callable[..., T]) -> Callable[..., T]:
     @custom.def_vmap
     def rule(size: int, batched: list[Any], *arguments: Any) -> tuple[T, Any]:
         axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
-        results = shard_by_shard(precise(jax.vmap(traced_once, axes)), tuple(batched), *arguments)
+        mapped = mapped_by_shard(jax.vmap(traced_once, axes))  # for the next `vmap`
+        results = shard_by_shard(mapped, tuple(batched), *arguments)
         return results, jax.tree.map(lambda _: True, results)
 
     return custom

@@ -109,7 +109,8 @@ class Regression:
     @classmethod
     def of_some(cls, **given: Any) -> "Regression":
         """A problem whose other fields are None."""
-        return cls(**dict.fromkeys(f.name for f in fields(cls)) | given)
+        nothing: dict[str, Any] = dict.fromkeys(f.name for f in fields(cls))
+        return cls(**nothing | given)
 
     @property
     def p(self) -> int:

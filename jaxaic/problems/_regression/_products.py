@@ -103,7 +103,7 @@ def _statistics(
         return for_backend(max(1, 128 // lanes), at_once(2**25, width**2 * lanes))
 
     stack = Stack(masks, columns, chunk)
-    return stack.map(functools.partial(minors, shake=None)), magnification
+    return stack.map(lambda subsets: minors(subsets, None)), magnification
 
 
 def cross_products(data: Observations, needs: frozenset[str], masks: Array) -> Products:

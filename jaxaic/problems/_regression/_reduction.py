@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxaic._devices import gathered
 from jaxaic.linalg import (
     centred_columns,
     factorise,
@@ -170,18 +171,17 @@ def reduce_regression(
 ) -> Regression:
     """Reduce two-dimensional arrays of matching shapes; in float64 on the host if concrete."""
     rounding = rounding_of(x), rounding_of(y)
-    arrays = x, y, weights, future, random
+    arrays: tuple[Any, ...] = x, y, weights, future, random
     if is_traced(arrays):
         dtype = working_dtype(x, y)
-        arrays = jax.tree.map(lambda array: jnp.asarray(array).astype(dtype), arrays)
+        arrays = jax.tree.map(lambda array: jnp.asarray(array).astype(dtype), gathered(arrays))
         computed = rounding_of(arrays[0])
-        data = Observations(
-            *arrays, intercept, (max(rounding[0], computed), max(rounding[1], computed))
-        )
+        rounding = max(rounding[0], computed), max(rounding[1], computed)
+        data = Observations(*arrays, intercept=intercept, rounding=rounding)  # type: ignore[misc]
         return replace(reduce_observations(data), observations=data)
     # The problem keeps `random` as it is, so that one is copied.
     arrays = jax.tree.map(lambda array: np.asarray(array, float), (*arrays[:4], copy.copy(random)))
-    problem = _reduce(np, Observations(*arrays, intercept, rounding))
+    problem = _reduce(np, Observations(*arrays, intercept=intercept, rounding=rounding))  # type: ignore[misc]
     return replace(frozen(problem), rows=problem.rows)
 
 
