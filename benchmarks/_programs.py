@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 import jaxaic as ja
-from benchmarks.harness import isoprenoid, table, yeast
+from benchmarks.harness import isoprenoid, leukemia, yeast
 from jaxaic._devices import Team
 from jaxaic._devices._compiling import compiled
 from jaxaic._permutations import largest_falls
@@ -46,8 +46,7 @@ def _first_kernel(platform: str, call: Callable[[], Any]) -> tuple[Any, tuple]:
 def programs(platform: str) -> Iterator[Program]:
     """A name, a jitted function and its arguments, of which only the shapes matter."""
     criteria, options = ja.criteria, {"dtype": "float32", "devices": jax.devices()[:1]}
-    small, genes = ja.regression(*yeast(24)), table("leukemia")
-    means = ja.two_sample(*(np.log10(genes[genes[:, 0] == group, 1:151]) for group in (0, 1)))
+    small, means = ja.regression(*yeast(24)), ja.two_sample(*leukemia(150))
     for name, criterion, problem in [
         ("`aicc`, yeast 24", criteria.aicc, small),
         ("`ridge_full`, isoprenoid", criteria.ridge_full, ja.regression(*isoprenoid())),

@@ -43,6 +43,19 @@ def benchmark(function: Callable[[], Iterator[Row]]) -> Callable[[], Iterator[Ro
     return function
 
 
+def on_one_core(function: Callable[[], Iterator[Row]]) -> Callable[[], Iterator[Row]]:
+    """Pin the process before JAX starts its threads, where the system can."""
+
+    @functools.wraps(function)
+    def pinned() -> Iterator[Row]:
+        if hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+        with threadpoolctl.threadpool_limits(1):
+            yield from function()
+
+    return pinned
+
+
 def once(function: Callable[[], Any]) -> tuple[float, Any]:
     """The time of one call, waiting for the device, and its value."""
     start = time.perf_counter()
@@ -87,6 +100,12 @@ def isoprenoid() -> tuple[np.ndarray, np.ndarray]:
 
 def yeast(columns: int) -> tuple[np.ndarray, np.ndarray]:
     return table("yeast_x")[:, :columns], table("yeast_y")
+
+
+def leukemia(genes: int) -> list[np.ndarray]:
+    """The two samples of the first genes."""
+    data = table("leukemia")
+    return [np.log10(data[data[:, 0] == group, 1 : genes + 1]) for group in (0, 1)]
 
 
 def diabetes(columns: int) -> tuple[np.ndarray, np.ndarray]:

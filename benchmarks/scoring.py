@@ -12,10 +12,12 @@ from benchmarks.harness import (
     benchmark,
     in_turn,
     isoprenoid,
+    leukemia,
+    on_one_core,
     once,
     random_masks,
     refit_loop,
-    table,
+    timed,
     yeast,
 )
 
@@ -56,8 +58,7 @@ def scoring() -> Iterator[Row]:
         "`ridge_full`, isoprenoid, half full", score, baseline, random_masks(10**5, 39)
     )
 
-    data = table("leukemia")
-    samples = [np.log10(data[data[:, 0] == group, 1:151]) for group in (0, 1)]
+    samples = leukemia(150)
     score = functools.partial(ja.criteria.ridge_identity, ja.two_sample(*samples))
     baseline = refit.TwoSampleRidgeIdentity(*samples)
     yield from _rows(
@@ -66,3 +67,21 @@ def scoring() -> Iterator[Row]:
     yield from _rows(
         "`ridge_identity`, leukemia 150, up to 20", score, baseline, random_masks(10**5, 150, 20)
     )
+
+
+def _from_python(cores: str) -> Iterator[Row]:
+    problem, masks = ja.regression(*yeast(24)), random_masks(2**20, 24)
+    first, warm, _ = timed(lambda: ja.criteria.aic(problem, masks), repeats=9)
+    note = f"{warm / len(masks) * 1e9:.0f} ns a mask"
+    yield Row(f"`aic`, yeast 24, 2²⁰ half-full masks, {cores}", first, warm, note=note)
+
+
+@benchmark
+@on_one_core
+def one_core() -> Iterator[Row]:
+    return _from_python("one core")
+
+
+@benchmark
+def all_cores() -> Iterator[Row]:
+    return _from_python("all cores")

@@ -62,12 +62,9 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-_probe = jax.jit(lambda: False)
-
-
 def is_staging() -> bool:
     """Whether a jitted call made now would be recorded into an outer program instead of run."""
-    return is_traced(_probe())
+    return is_traced(jax.device_put(False))
 
 
 def vary_together(tree: T) -> T:

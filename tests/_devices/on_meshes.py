@@ -93,8 +93,54 @@ def test_a_gradient_over_sharded_soft_masks(mesh):
     soft = rng.uniform(0.1, 0.9, (8, 6))
     slopes = jax.grad(lambda masks: ja.criteria.aicc(PROBLEM, masks).sum())
     with jax.set_mesh(mesh):
-        found = stays_sharded(slopes, split(soft, mesh))
-    np.testing.assert_allclose(found, slopes(soft))
+        found = [stays_sharded(f, split(soft, mesh)) for f in (slopes, jax.vmap(slopes))]
+    np.testing.assert_allclose(found, [slopes(soft)] * 2)
+
+
+def test_data_on_one_axis_of_a_mesh_and_masks_on_another():
+    def scores(Y, masks):
+        return ja.criteria.aicc(ja.regression(X, Y), masks)
+
+    def of_first(Ys, masks):
+        return scores(Ys[0], masks)[None]
+
+    by_set, by_mask = PartitionSpec("sets"), PartitionSpec("masks")
+    expected = [[reference.regression_score("aicc", X, Y, m) for m in MASKS[:4]] for Y in YS[:2]]
+    partly_manual = {"in_specs": (by_set, PartitionSpec()), "out_specs": by_set}
+    with jax.set_mesh(jax.make_mesh((2, 2), ("sets", "masks"), (AxisType.Explicit,) * 2)):
+        arguments = jax.device_put(YS[:2], by_set), jax.device_put(MASKS[:4], by_mask)
+        for mapped in (
+            jax.vmap(scores, (0, None)),
+            jax.vmap(jax.vmap(scores, (None, 0)), (0, None)),
+            jax.shard_map(of_first, axis_names={"sets"}, **partly_manual),
+        ):
+            found = jax.jit(mapped)(*arguments)
+            assert found.sharding.spec == PartitionSpec("sets", "masks")
+            np.testing.assert_allclose(found, expected)
+
+
+def test_data_that_are_sharded_by_rows():
+    @jax.jit
+    def scores(X, Y):
+        means = ja.criteria.aic(ja.mean_vector(X), MASKS[0])
+        return ja.criteria.aicc(ja.regression(X, Y), MASKS[0]), means
+
+    mesh = jax.make_mesh((2,), ("rows",), (AxisType.Explicit,))
+    with jax.set_mesh(mesh):
+        found = scores(split(X, mesh), split(YS[0], mesh))
+    np.testing.assert_allclose(found, [EXPECTED[0], reference.mean_score("aic", [X], MASKS[0])])
+
+
+def test_the_default_device_and_a_transfer_guard_are_honoured():
+    device, own = (
+        jax.devices()[2],
+        ja.Criterion(lambda s: s.n * s.L + s.n * s.p * (s.n + s.k) / s.g),
+    )
+    for criterion, devices in (ja.criteria.aicc, None), (own, None), (ja.criteria.aicc, [device]):
+        with jax.default_device(device), jax.transfer_guard("disallow"):
+            found = criterion(PROBLEM, MASKS, devices=devices)
+        assert found.devices() == {device}
+        np.testing.assert_allclose(found, EXPECTED)
 
 
 def test_arrays_on_a_device_are_scored_there():

@@ -9,6 +9,7 @@ import pytest
 
 import jaxaic as ja
 from jaxaic._devices import Team, _team, shaped_for
+from jaxaic._scoring import _stacks
 from jaxaic.search._proof import _lanes
 from tests import reference
 from tests.search import cases
@@ -87,16 +88,31 @@ def test_a_stack_of_several_chunks(name, columns):
 
 
 def test_mapped_problems_share_the_room_for_chunks():
-    def largest_array(copies):
-        problem = ja.regression(*cases.data("signal", 0))
-        stack = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (copies, *leaf.shape)), problem)
-        mapped = jax.jit(jax.vmap(ja.criteria.aicc, (0, None)))
-        text = mapped.trace(stack, cases.EVERY_MASK).lower(lowering_platforms=("tpu",)).as_text()
+    def largest_array(*copies):
+        problem, mapped = ja.regression(*cases.data("signal", 0)), ja.criteria.aicc
+        stack = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (*copies, *leaf.shape)), problem)
+        for _ in copies:
+            mapped = jax.vmap(mapped, (0, None))
+        traced = jax.jit(mapped).trace(stack, cases.EVERY_MASK)
+        text = traced.lower(lowering_platforms=("tpu",)).as_text()
         shapes = set(re.findall(r"tensor<([\dx]+)xf", text))
         return max(math.prod(map(int, shape.split("x"))) for shape in shapes)
 
     with shaped_for("accelerator"):
         assert largest_array(4096) <= largest_array(256) <= 2**26
+        assert largest_array(512, 8) == largest_array(4096)
+
+
+def test_masks_on_an_accelerator_stay_there_and_share_a_program_across_lengths(compilations):
+    X, Y = cases.data("signal", 0)
+    masks = cases.EVERY_MASK[::100]
+    expected = [reference.regression_score("aicc", X, Y, mask) for mask in masks]
+    problem, (device,) = ja.regression(X, Y), jax.devices()[:1]
+    for count in 5, 11:
+        with jax.transfer_guard_device_to_host("disallow"):
+            found = _stacks._score_where_held(device, ja.criteria.aicc, problem, masks[:count])
+        np.testing.assert_allclose(found, expected[:count], rtol=1e-9)
+    assert sum("_block" in event["fun_name"] for event in compilations) == 1
 
 
 @pytest.mark.skipif(

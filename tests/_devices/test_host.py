@@ -36,13 +36,23 @@ def test_a_default_selection_starts_no_back_end(compilations, monkeypatch):
     assert not compilations
 
 
+def test_a_short_stack_compiles_nothing_wherever_it_is_on_a_cpu(compilations):
+    problem = cases.regression("signal")
+    for count in 12, 13:
+        masks = cases.EVERY_MASK[:count]
+        for given in masks, jax.device_put(masks, jax.devices()[0]):
+            assert np.isfinite(ja.criteria.aic(problem, given)).all()
+            assert np.isfinite(ja.criteria.diagonal(problem, given)).all()
+    assert not compilations
+
+
 @thorough
 def test_similar_problems_share_their_programs(compilations):
     rng = np.random.default_rng(0)
     for turn, (rows, columns) in enumerate([(50, 18), (49, 19), (80, 20)]):
         problem = ja.regression(rng.normal(size=(rows, columns)), rng.normal(size=(rows, 2)))
         compilations.clear()
-        ja.criteria.bic(problem, rng.random((100 * turn + 1, columns)) < 0.5)
+        ja.criteria.bic(problem, rng.random((100 * turn + 1, columns)) < 0.5, devices=jax.devices())
         ja.select(problem, "bic", "exhaustive", devices=jax.devices())
         assert bool(compilations) == (turn == 0)
 

@@ -33,7 +33,9 @@ def test_eager(case, compilations):
         data = case.data(seed, variant)
         problem, masks = case.problem(data), case.masks[: 8 - seed]
         compilations.clear()
-        found = [criterion_of(row, data)(problem, masks) for row in case.rows]
+        found = [
+            criterion_of(row, data)(problem, masks, devices=jax.devices()) for row in case.rows
+        ]
         case.check(found, case.expected(data)[:, : len(masks)])
         if seed == 1:
             assert not compilations, "new data, parameters and stack length reuse the programs"
@@ -82,5 +84,8 @@ def test_a_long_stack_of_every_size_in_any_order():
     expected = [reference.regression_score("aicc", X, Y, mask) for mask in masks]
     assert 0 < np.isinf(expected).sum() < 75
     problem = ja.regression(X, Y)
-    np.testing.assert_allclose(ja.criteria.aicc(problem, masks), expected, rtol=1e-9)
+    for devices in None, jax.devices():
+        np.testing.assert_allclose(
+            ja.criteria.aicc(problem, masks, devices=devices), expected, 1e-9
+        )
     np.testing.assert_allclose(jax.jit(ja.criteria.aicc)(problem, masks), expected, rtol=1e-9)
