@@ -35,7 +35,7 @@ from jaxaic.linalg._columns import (
 from jaxaic.linalg._elimination import Series, eliminated, log_series
 from jaxaic.linalg._gram import Gram, Pairs, padded_count, picked, trust
 from jaxaic.linalg._inverse import Inverted, cholesky, invert, sweep
-from jaxaic.linalg._lanes import in_lanes, lane_product
+from jaxaic.linalg._lanes import in_lanes, lane_diagonal, lane_product
 from jaxaic.linalg._minors import Minors, inverse_of, lowered, raised, remainder_lift, rest_of
 from jaxaic.linalg._orthogonal import independent_columns, orthonormalise, triangle_of, wide_factor
 from jaxaic.linalg._projection import Coordinates, Hard, Projection, project
@@ -48,6 +48,7 @@ from jaxaic.linalg._short_axes import (
 )
 from jaxaic.linalg._subsets import Listed, Subsets, Unrelated, listed, pencil
 from jaxaic.linalg._tracing import is_staging, is_traced, mapped_by_shard, precise, vary_together
+from jaxaic.linalg._tridiagonal import restricted_log_det, tridiagonal
 from jaxaic.linalg._updates import Prefixes, Toggles
 
 __all__ = [
@@ -87,6 +88,7 @@ __all__ = [
     "invert",
     "is_staging",
     "is_traced",
+    "lane_diagonal",
     "lane_product",
     "length",
     "listed",
@@ -110,6 +112,7 @@ __all__ = [
     "remainder_lift",
     "repeat",
     "rest_of",
+    "restricted_log_det",
     "rounding_of",
     "running_sums",
     "scan",
@@ -119,6 +122,7 @@ __all__ = [
     "sweep",
     "take",
     "triangle_of",
+    "tridiagonal",
     "trust",
     "unit_columns",
     "vary_together",

@@ -51,3 +51,8 @@ def in_lanes(kernel: Callable[..., T]) -> Callable[..., T]:
 def lane_product(left: Array, right: Array) -> Array:
     """The matrix products `[i, j, lanes]` of `left[i, k, lanes]` and `right[k, j, lanes]`."""
     return barrier((left[:, :, None] * right).sum(1))
+
+
+def lane_diagonal(matrices: Array) -> Array:
+    """The diagonals `[i, lanes]` of `matrices[i, i, lanes]`."""
+    return lax.collapse(matrices, 0, 2)[:: len(matrices) + 1]

@@ -10,10 +10,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxaic.linalg import Hard, log_product, trust
+from jaxaic.linalg import Hard, log_product, positive, restricted_log_det, tridiagonal, trust
 from jaxaic.problems._regression._minors import RegressionMinors
 from jaxaic.problems._regression._problem import Observations
 from jaxaic.problems._regression._residuals import RegressionResiduals, unless
+from jaxaic.problems._regression._statistics import candidate_ridge
 
 _NAMES = RegressionMinors.shared_names | {
     "trace",
@@ -70,6 +71,19 @@ class RegressionOuter(RegressionResiduals):
     @cached_property
     def _full_scatter(self) -> Array:
         return self.full.matrix @ self._outer @ self.full.matrix
+
+    @cached_property
+    def _restricted(self) -> tuple[Array, Array]:
+        ridge = positive(jnp, candidate_ridge(self.problem, self.trace, self.size, self.ridge))
+        return restricted_log_det(tridiagonal(self._outer), self.fit.basis.q, ridge)
+
+    @property
+    def ridge_log_det(self) -> Array:
+        return self._restricted[0]
+
+    @cached_property
+    def ridge_inverse_trace(self) -> Array:
+        return self.problem.p - self._restricted[1]
 
     @cached_property
     def log_diagonal(self) -> Array:

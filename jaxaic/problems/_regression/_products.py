@@ -25,6 +25,7 @@ from jaxaic.linalg import (
     eliminated,
     fold,
     in_lanes,
+    lane_diagonal,
     lane_product,
     length,
     positive,
@@ -62,23 +63,19 @@ def products_serve(data: Observations, needs: frozenset[str]) -> bool:
     return fits and columns > 0 and needs <= _NAMES
 
 
-def _diagonal(matrices: Array) -> Array:
-    return jnp.diagonal(matrices).T
-
-
 def _statistics(
     needs: frozenset[str], masks: Array, gram: Array, shares: Array
 ) -> tuple[dict[str, Array], Array]:
     """The statistics `[N, lanes]`, and the magnification for each row, from G in lanes."""
     columns, (p, lanes) = masks.shape[1], shares.shape
     pivots, inverse = sweep(gram)
-    inflation = _diagonal(inverse)
+    inflation = lane_diagonal(inverse)
     condition = jnp.where((pivots > 0).all(0), inflation.sum(0), np.nan)
     b, s = gram[:columns, columns:], gram[columns:, columns:]
     ratios, rests, magnification = {}, {}, 2 * condition
 
     def table(matrices: Array) -> Gram:
-        return Gram(_diagonal(matrices), matrices)
+        return Gram(lane_diagonal(matrices), matrices)
 
     if "log_det" in needs:
 
