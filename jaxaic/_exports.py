@@ -5,7 +5,7 @@ import pickle
 import jax
 
 from jaxaic.criteria import Criterion
-from jaxaic.problems import Aliases, Means, Regression, Spectra, Spectrum
+from jaxaic.problems import Aliases, Means, Regression, Spectra, Spectrum, WelchMeans
 from jaxaic.search import Found
 
 for _tuple in Aliases, Found, Spectra, Spectrum:
@@ -13,7 +13,7 @@ for _tuple in Aliases, Found, Spectra, Spectrum:
         _tuple, serialized_name=f"jaxaic.{_tuple.__name__}"
     )
 # Their static parts, labels and formulas, are stored as pickles are, under stable names.
-for _node in Criterion, Means, Regression:
+for _node in Criterion, Means, Regression, WelchMeans:
     jax.export.register_pytree_node_serialization(
         _node,
         serialized_name=f"jaxaic.{_node.__name__}",

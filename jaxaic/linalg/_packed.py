@@ -61,43 +61,57 @@ class _State(NamedTuple):
 class _Row:
     """Row s of the Schur complement of the `earlier` rows: m_s - Σ r r_s / r_pivot.
 
-    Its pivot's constant term is inverted, which saves the row a second loop. An unused slot has 0
-    there, which takes it out of every later product.
+    Its pivot's constant term is inverted. An unused slot has 0 there, which takes it out of every
+    later product. This class computes each part when it is asked for, which lets an accelerator
+    find a panel's four pivots in one launch.
     """
 
-    def __init__(
-        self, matrices: Series, earlier: tuple["_Row", ...], slot: Array, width: int, used: Array
-    ) -> None:
-        self._matrices, self._earlier, self.slot, self.used = matrices, earlier, slot, used
-        if for_backend(cpu=True, accelerator=False):
-            whole = stored(lambda: self._computed(0, slot + 1 if isinstance(slot, int) else width))
-            self.part = lambda first, length: [_slice(term, first, length) for term in whole]
-        else:  # Parts that are computed apart let a panel's four pivots fuse into one launch.
-            self.part = functools.cache(self._computed)
+    def __init__(self, matrices: Series, earlier: list["_Row"], slot: Array, used: Array) -> None:
+        self.matrices, self.earlier, self.slot, self.used = matrices, earlier[:], slot, used
+        self.leading, self.at = functools.cache(self._leading), functools.cache(self._at)
 
-    def _computed(self, first: int, length: int) -> Series:
-        entries = [_slice(m, _start_of(self.slot) + first, length) for m in self._matrices]
-        for row in self._earlier:
-            ratio = row.over_pivot(row.part(self.slot, 1))
-            entries = product_removed(entries, row.part(first, length), ratio, operator.mul)
-        if isinstance(self.slot, int) and first + length <= self.slot:
-            return entries
-        constant = entries[0]
-        inverted = jnp.where(self.used, jnp.where(constant > 0, 1 / constant, np.nan), 0)
-        is_pivot = first + lax.broadcasted_iota(np.int32, constant.shape, 0) == self.slot
-        return [jnp.where(is_pivot, inverted, constant), *entries[1:]]
+    def _part(self, first: Array, length: int, same_part: Callable[["_Row"], Series]) -> Series:
+        entries = [_slice(m, _start_of(self.slot) + first, length) for m in self.matrices]
+        for row in self.earlier:
+            ratio = row.over_pivot(row.at(self))
+            entries = product_removed(entries, same_part(row), ratio, operator.mul)
+        return entries
+
+    def _inverted(self, pivot: Array) -> Array:
+        return jnp.where(self.used, jnp.where(pivot > 0, 1 / pivot, np.nan), 0)
+
+    def _leading(self, length: int) -> Series:
+        return self._part(0, length, lambda row: row.leading(length))
+
+    def _at(self, other: "_Row") -> Series:
+        constant, *higher = self._part(other.slot, 1, lambda row: row.at(other))
+        return [self._inverted(constant) if other is self else constant, *higher]
 
     def over_pivot(self, entries: Series) -> Series:
-        return quotient(entries, self.part(self.slot, 1), operator.mul)
+        return quotient(entries, self.at(self), operator.mul)
+
+    def store(self, length: int) -> None:
+        """Compute the whole row in one loop, and read its parts from that, as suits a CPU."""
+
+        def whole() -> Series:
+            constant, *higher = self._leading(length)
+            is_pivot = lax.broadcasted_iota(np.int32, constant.shape, 0) == self.slot
+            return [jnp.where(is_pivot, self._inverted(constant), constant), *higher]
+
+        entries = stored(whole)
+        self.leading = lambda length: [_slice(term, 0, length) for term in entries]  # type: ignore[assignment]
+        self.at = lambda other: [_slice(term, other.slot, 1) for term in entries]  # type: ignore[assignment]
 
 
 def _panel(state: _State, slots: list[Array], width: int, kept: int, used: Array) -> _State:
     """Eliminate the last `slots` from matrices of this `width`, and keep `kept` rows."""
-    rows: tuple[_Row, ...] = ()
+    rows: list[_Row] = []
     _, logs, reciprocals = state
     for slot in slots:
-        rows += (row := _Row(state.matrices, rows, slot, width, _slice(used, slot, 1)),)
-        inverse, *higher = row.part(slot, 1)
+        rows.append(row := _Row(state.matrices, rows, slot, _slice(used, slot, 1)))
+        if for_backend(cpu=True, accelerator=False):
+            row.store(slot + 1 if isinstance(slot, int) else width)
+        inverse, *higher = row.at(row)
         reciprocals = reciprocals * jnp.where(row.used, inverse, 1)[0]
         slopes = [(term * inverse)[0] for term in higher]
         slopes[1:] = [term - slopes[0] ** 2 / 2 for term in slopes[1:]]
@@ -108,7 +122,7 @@ def _panel(state: _State, slots: list[Array], width: int, kept: int, used: Array
     def update() -> Series:
         matrices = [_slice(matrix, 0, _start_of(kept)) for matrix in state.matrices]
         for row in rows:
-            entries = row.part(0, kept)
+            entries = row.leading(kept)
             left, right = ([take(term, at) for term in entries] for at in lower_triangle(kept))
             matrices = product_removed(matrices, left, row.over_pivot(right), operator.mul)
         return matrices
@@ -118,10 +132,9 @@ def _panel(state: _State, slots: list[Array], width: int, kept: int, used: Array
 
 def _stages(width: int) -> list[int]:
     """The widths at which the matrices shrink, from 0 up. A stage of several panels is a loop."""
-    if for_backend(cpu=False, accelerator=True):
-        return [*range(0, width, PANEL), width]
-    last = width if width <= 16 else width + -width % PANEL
-    return [*(step for step in (0, 4, 8, 12, 16, 24, 40) if step < last), last]
+    steps = for_backend(cpu=(0, 4, 8, 12, 16, 24, 40), accelerator=(0, 4, 8, 24))
+    last = width if width <= for_backend(cpu=16, accelerator=12) else width + -width % PANEL
+    return [*(step for step in steps if step < last), last]
 
 
 def packed_log_minors(
@@ -156,6 +169,7 @@ def packed_log_minors(
             return state if state.reciprocals.dtype == np.float64 else state.with_logarithm_taken()
 
         top = jnp.clip(longest + -longest % PANEL, low, high).astype(np.int32)
+        top = for_backend(cpu=top, accelerator=np.int32(high))
 
         def step(turn: Array, state: _State) -> _State:
             slots = [top - PANEL * turn - 1 - offset for offset in range(PANEL)]

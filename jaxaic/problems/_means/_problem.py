@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxaic._devices import gathered
 from jaxaic.linalg import (
     centre,
     factorise,
@@ -237,7 +238,7 @@ def reduce_means(samples: Sequence[Any], basis: Any = None) -> Means:
     """Reduce one or two samples of equal width; in float64 on the host if concrete."""
     rounding = max(map(rounding_of, samples)), 0.0 if basis is None else rounding_of(basis)
     if is_traced((samples, basis)):
-        return _reduce_traced(samples, basis, rounding)
+        return _reduce_traced(*gathered((samples, basis)), rounding)
     samples, basis = jax.tree.map(lambda array: np.asarray(array, float), (samples, basis))
     problem = _reduce(np, samples, basis, rounding)
     return replace(frozen(problem), moments=problem.moments)
