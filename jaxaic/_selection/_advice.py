@@ -11,7 +11,7 @@ from jaxaic._inputs import labels_of
 from jaxaic._scoring import host_scores, statistics_read
 from jaxaic._selection._constraints import named
 from jaxaic.criteria import Criterion, as_calibrator, as_criterion, calibration_of
-from jaxaic.problems import Means, Problem, Regression
+from jaxaic.problems import Means, Problem, Regression, WelchMeans
 from jaxaic.search import Search, Space
 
 # With fewer residual rows than this for each response or component, the penalty of aicc hides
@@ -117,6 +117,8 @@ def _regression_choice(problem: Regression) -> str:
 
 def _means_choice(problem: Means) -> str:
     """`aicc` for few components, else `fdr`, which takes no basis."""
+    if isinstance(problem, WelchMeans):
+        return "fdr"
     n, p, plain = problem.n, problem.p, problem.basis is None
     few_components = n > p + 1 and n >= (_ROWS_PER_COMPONENT if plain else 2) * p
     choice = _first_working(problem, [(few_components, criteria.aicc), (plain, criteria.fdr())])

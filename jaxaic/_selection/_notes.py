@@ -6,7 +6,7 @@ import numpy as np
 import scipy.special
 
 from jaxaic.criteria import Criterion, calibration_of, fdr_penalties
-from jaxaic.problems import Means, Problem, Regression
+from jaxaic.problems import Means, Problem, Regression, WelchMeans
 from jaxaic.search import Space
 
 # The criteria that "auto" may take to find real terms. Its others estimate a risk of prediction.
@@ -129,8 +129,9 @@ def notes(
             f"more than {made.most_columns} columns."
         )
     elif fdr_penalties(criterion, problem) is not None:
+        statistic = "Welch's t" if isinstance(problem, WelchMeans) else "t"
         yield (
-            f"Penalty: set by quantiles of t, for a false discovery rate of about "
+            f"Penalty: set by quantiles of {statistic}, for a false discovery rate of about "
             f"{criterion.parameters[0]:g} among the {problem.p:,} components."
         )
     elif most_columns is not None and not space.plain:
