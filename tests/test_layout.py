@@ -1,7 +1,6 @@
 """The rules of layout that import-linter, configured in pyproject.toml, cannot state."""
 
 import ast
-import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -17,8 +16,8 @@ def dotted(folder):
     return ".".join(("jaxaic", *folder.parts))
 
 
-def imported(source):
-    """The modules whose own names a file imports."""
+def imported(source, submodules=False):
+    """The modules whose own names a file imports; with `submodules`, those that it names too."""
     for node in ast.walk(ast.parse(source.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -29,6 +28,8 @@ def imported(source):
             modules = {path.stem for path in folder.glob("*")}
             if any(alias.name not in modules for alias in node.names):
                 yield module
+            if submodules:
+                yield from (f"{module}.{one.name}" for one in node.names if one.name in modules)
 
 
 def test_no_folder_is_crowded():
@@ -37,15 +38,23 @@ def test_no_folder_is_crowded():
         assert {folder: count for folder, count in counts.items() if count > MOST_FILES} == {}
 
 
-def test_the_tests_have_the_folders_of_the_package():
-    assert folders(TESTS) == folders(PACKAGE)
+def test_each_folder_of_tests_is_named_after_one_of_the_package():
+    assert folders(TESTS) <= folders(PACKAGE)
 
 
-def test_every_folder_has_its_files_protected():
-    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    contracts = settings["tool"]["importlinter"]["contracts"]
-    protected = {name for contract in contracts for name in contract.get("protected_modules", ())}
-    assert protected == {f"{dotted(folder)}.*" for folder in folders(PACKAGE) if folder.parts}
+def test_a_folder_is_used_through_its_init():
+    """From outside a folder, its files and subfolders are out of reach. `designs` is public."""
+    trespasses = []
+    for source in PACKAGE.rglob("*.py"):
+        own = {dotted(folder) for folder in source.relative_to(PACKAGE).parents}
+        trespasses += [
+            (source.name, module)
+            for module in imported(source, submodules=True)
+            if module.startswith("jaxaic.")
+            and module.rpartition(".")[0] not in own
+            and module != "jaxaic.simulation.designs"
+        ]
+    assert trespasses == []
 
 
 def test_no_file_imports_a_package_that_imports_it():

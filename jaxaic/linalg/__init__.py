@@ -16,7 +16,6 @@ from jaxaic.linalg._arrays import (
     summed_at,
     take,
 )
-from jaxaic.linalg._bitsets import Stack
 from jaxaic.linalg._columns import (
     LOG_2PI,
     centre,
@@ -32,11 +31,32 @@ from jaxaic.linalg._columns import (
     unit_columns,
     working_dtype,
 )
-from jaxaic.linalg._elimination import Series, eliminated, log_series
-from jaxaic.linalg._gram import Gram, Pairs, padded_count, picked, trust
 from jaxaic.linalg._inverse import Inverted, cholesky, invert, sweep
 from jaxaic.linalg._lanes import in_lanes, lane_diagonal, lane_product
-from jaxaic.linalg._minors import Minors, inverse_of, lowered, raised, remainder_lift, rest_of
+from jaxaic.linalg._minors import (
+    Gram,
+    Listed,
+    Minors,
+    Pairs,
+    Prefixes,
+    Series,
+    Stack,
+    Subsets,
+    Toggles,
+    Unrelated,
+    eliminated,
+    inverse_of,
+    listed,
+    log_series,
+    lowered,
+    padded_count,
+    pencil,
+    picked,
+    raised,
+    remainder_lift,
+    rest_of,
+    trust,
+)
 from jaxaic.linalg._orthogonal import independent_columns, orthonormalise, triangle_of, wide_factor
 from jaxaic.linalg._projection import Coordinates, Hard, Projection, project
 from jaxaic.linalg._short_axes import (
@@ -46,10 +66,8 @@ from jaxaic.linalg._short_axes import (
     log_product,
     running_sums,
 )
-from jaxaic.linalg._subsets import Listed, Subsets, Unrelated, listed, pencil
 from jaxaic.linalg._tracing import is_staging, is_traced, mapped_by_shard, precise, vary_together
 from jaxaic.linalg._tridiagonal import restricted_log_det, tridiagonal
-from jaxaic.linalg._updates import Prefixes, Toggles
 
 __all__ = [
     "LOG_2PI",

@@ -200,9 +200,10 @@ def test_welch_refusals():
         ja.two_sample(first[:1], second).welch()
     with pytest.raises(ValueError, match="does not hold them"):
         jax.tree.map(np.asarray, ja.two_sample(first, second)).welch()
-    for name in {"auto", *names_for("means")} - {"fdr"}:
+    for name in set(names_for("means")) - {"fdr"}:
         with pytest.raises(ValueError, match="Pass criterion='fdr'"):
             ja.select(ja.two_sample(first[:, :2], second[:, :2]).welch(), name)
+    assert ja.select(ja.two_sample(first[:, :2], second[:, :2]).welch()).criterion == "fdr"
 
 
 def test_the_moments_are_those_of_each_group():

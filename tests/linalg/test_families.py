@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from jaxaic._devices import shaped_for
-from jaxaic.linalg import Gram, Listed, Prefixes, Toggles, _gram, ascending, precise
+from jaxaic.linalg import Gram, Listed, Prefixes, Toggles, ascending, precise
+from jaxaic.linalg._minors import _gram
 from jaxaic.search._exhaustive._tree import Tree
 
 

@@ -7,10 +7,10 @@ import jax
 import numpy as np
 
 from jaxaic.linalg._arrays import Array, namespace, padded, take
-from jaxaic.linalg._elimination import Series, log_minors, product_removed
-from jaxaic.linalg._gram import Gram
 from jaxaic.linalg._inverse import cholesky
-from jaxaic.linalg._subsets import Listed, Subsets, pencil
+from jaxaic.linalg._minors._elimination import Series, log_minors, product_removed
+from jaxaic.linalg._minors._gram import Gram
+from jaxaic.linalg._minors._subsets import Listed, Subsets, pencil
 
 
 class _Factored:

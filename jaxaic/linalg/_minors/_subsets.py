@@ -9,9 +9,9 @@ import numpy as np
 from jax import lax
 
 from jaxaic.linalg._arrays import Array, namespace, on_host, padded, take
-from jaxaic.linalg._elimination import Series, log_minors
-from jaxaic.linalg._gram import Gram, Pairs, square
-from jaxaic.linalg._packed import lower_triangle, packed_log_minors
+from jaxaic.linalg._minors._elimination import Series, log_minors
+from jaxaic.linalg._minors._gram import Gram, Pairs, square
+from jaxaic.linalg._minors._packed import lower_triangle, packed_log_minors
 
 
 def listed(masks: Array, width: int) -> tuple[Array, Array]:

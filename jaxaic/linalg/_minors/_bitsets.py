@@ -10,8 +10,8 @@ from jax import lax
 
 from jaxaic._devices import even_chunk, for_backend
 from jaxaic.linalg._arrays import Array, on_host, padded, stored, take
-from jaxaic.linalg._packed import PANEL
-from jaxaic.linalg._subsets import Listed, Unrelated, listed
+from jaxaic.linalg._minors._packed import PANEL
+from jaxaic.linalg._minors._subsets import Listed, Unrelated, listed
 
 T = TypeVar("T")
 _WORD = 32

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxaic.linalg._arrays import Array, namespace
-from jaxaic.linalg._gram import Gram
 from jaxaic.linalg._inverse import cholesky
-from jaxaic.linalg._subsets import Subsets
+from jaxaic.linalg._minors._gram import Gram
+from jaxaic.linalg._minors._subsets import Subsets
 
 
 def lowered(a: Gram, shake: Array | None) -> Gram:

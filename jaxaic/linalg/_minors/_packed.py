@@ -25,7 +25,7 @@ from jax import lax
 
 from jaxaic._devices import for_backend
 from jaxaic.linalg._arrays import Array, stored, take
-from jaxaic.linalg._elimination import Series, product_removed, quotient
+from jaxaic.linalg._minors._elimination import Series, product_removed, quotient
 
 PANEL = 4
 
