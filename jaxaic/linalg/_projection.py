@@ -8,7 +8,7 @@ from jax import lax
 
 from jaxaic.linalg._arrays import Array, constant, namespace, on_host, padded
 from jaxaic.linalg._inverse import invert
-from jaxaic.linalg._minors._subsets import listed
+from jaxaic.linalg._minors import listed
 from jaxaic.linalg._orthogonal import orthonormalise
 
 # Many residuals are not formed just for their lengths, if doing without costs two digits at most.
