@@ -86,7 +86,7 @@ def stability(
     drawing = rows.counts, sizes, bool(bootstrap)
     how: dict[str, Any] = {"progress": False, "devices": devices, "dtype": dtype}
     search = _default_search(problem, criterion) if search is None else search
-    whole = select(problem, criterion, search, 1, include, exclude, max_size, **how)
+    whole = _unbroken(select(problem, criterion, search, 1, include, exclude, max_size, **how))
     counts, decided = ModelCounts(1, problem.columns), 0
     team = Team(devices)
     with jax.enable_x64(team.in_double(dtype)), shaped_for(team.platform):
@@ -97,7 +97,7 @@ def stability(
         if afresh is None and isinstance(pure := as_search(search), PureSearch):
             chunk = min(_LARGEST_CHUNK, chunk_for(search_entries(problem) + _entries(rows)))
             static = pure, int(whole._space.max_size), drawing
-            inputs = rows, searched, whole._space
+            inputs = rows, searched._current(problem), whole._space
             choices = replicated(_search_one, static, inputs, key, resamples, chunk, devices)
         else:
             picks = replicated(picked, drawing, None, key, resamples, 1, devices)
@@ -119,6 +119,13 @@ def stability(
         rows=sum(sizes),
         bootstrap=bool(bootstrap),
     )
+
+
+def _unbroken(result: Result) -> Result:
+    """Raise the Ctrl-C that cut a search short, since its choice must not be counted."""
+    if result.stopped == "interrupt":
+        raise KeyboardInterrupt
+    return result
 
 
 def _default_search(problem: Problem, criterion: Any) -> str:
@@ -158,9 +165,7 @@ def _select_each(
         except ValueError:
             yield np.zeros((1, problem.columns), bool), np.array([False])
             continue
-        if result._outcome.stopped == "interrupt":
-            raise KeyboardInterrupt
-        yield result.masks[:1], np.array([True])
+        yield _unbroken(result).masks[:1], np.array([True])
 
 
 def _check_decided(whole: Result, decided: int, resamples: int, rows: int) -> None:

@@ -1,6 +1,7 @@
-"""Ctrl-C is raised even where Python would drop it."""
+"""Ctrl-C is raised by `simulate` and `stability`, even where Python would drop it."""
 
 import contextlib
+import itertools
 
 import jax
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import jaxaic as ja
 from jaxaic._devices import Team
+from jaxaic.search import Job
 
 
 @pytest.fixture
@@ -33,3 +35,17 @@ def test_while_a_design_is_traced(dropped_ctrl_c):
 
     with pytest.raises(KeyboardInterrupt):
         ja.simulate(0, design, "aic", [[1]], replicates=2)
+
+
+@pytest.mark.filterwarnings("ignore:Ctrl-C")
+@pytest.mark.parametrize("search", ["stepwise", "exhaustive"])
+@pytest.mark.parametrize("selection", [0, 1], ids=["all rows", "a resample"])
+def test_during_any_selection_of_stability(search, selection, ctrl_c, monkeypatch):
+    start, count = Job.__post_init__, itertools.count()
+    monkeypatch.setattr(
+        Job, "__post_init__", lambda job: (next(count) == selection and ctrl_c()) or start(job)
+    )
+    X = np.random.default_rng(0).normal(size=(30, 4))
+    with pytest.raises(KeyboardInterrupt):
+        ja.stability(ja.regression, X[:, 1:], X.sum(1), criterion="calibrated", search=search)
+    assert next(count) == selection + 1

@@ -62,6 +62,16 @@ def test_a_changed_cost_changes_the_choice(search):
     assert chosen == [(0, 1, 2), ()]
 
 
+@thorough
+def test_stability_follows_a_formula():
+    costs = []
+    criterion = ja.Criterion(lambda s: s.n * s.L + costs[-1] * s.k)
+    for cost, inclusion in (0.0, 1), (1e3, 0):
+        costs.append(cost)
+        report = ja.stability(ja.regression, X, Y, criterion=criterion, resamples=2)
+        np.testing.assert_array_equal(report.inclusion, inclusion)
+
+
 def test_a_ridge_factor_is_followed():
     means, factors = ja.mean_vector(Y), [1.0]
     criterion = ja.Criterion(means=lambda s: s.F, ridge_factor=lambda n, p: factors[-1])
