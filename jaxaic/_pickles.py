@@ -121,7 +121,7 @@ def _is_built_in(value: Any, named: dict[str, Any]) -> bool:
     return ours and named.get(_stable_name(value)) is value
 
 
-def _requalify(function: FunctionType) -> None:
+def requalify(function: FunctionType) -> None:
     """Give a formula the path at which `pickle` will find it, if a criterion has taken its name.
 
     That is what `@Criterion` does: the module's `f` is the criterion, and this is `f.regression`.
@@ -147,7 +147,7 @@ def _reduce(value: Any) -> tuple[Any, ...]:
         functions = {k: _stable_name(v) for k, v in state.items() if _is_built_in(v, named)}
         for item in state.values():
             if isinstance(item, FunctionType):
-                _requalify(item)
+                requalify(item)
         state = {
             key: item
             for key, item in state.items()

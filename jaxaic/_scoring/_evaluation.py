@@ -47,7 +47,7 @@ def score_values(
     length = 8 ** max(2, -(-(count - 1).bit_length() // 3)) if values["size"].size > 1 else 1
     values = {name: padded(np.asarray(value), length) for name, value in values.items()}
     with apart(), jax.enable_x64(True), jax.default_device(double_device()):
-        inputs = criterion._current(problem), problem.outline(), shared, values  # type: ignore[attr-defined]
+        inputs = criterion._current(problem), problem.outline(), shared, values
         # These transfers are meant, whatever the caller's guard says of its own.
         with jax.transfer_guard("allow"):
             return np.array(_compiled(*as_new_views(inputs), relative, columns))[:count]

@@ -14,5 +14,8 @@ class Formula(Protocol):
     def _takes_numpy(self, kind: str) -> bool:
         """Whether it can be evaluated without JAX, elementwise."""
 
+    def _current(self, problem: Problem) -> "Formula":
+        """The same, keyed on what a user's formula computes now."""
+
     def _evaluate(self, kind: str, statistics: Any) -> Any:
         """The varying part of the score, the shared part, and whether it is valid."""

@@ -1,14 +1,17 @@
-"""A design as it is at the time of a call, cut loose from the variables that it reads."""
+"""A user's design and search as they are at the time of a call, whatever variables they read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
 from jax import Array
 
-from jaxaic._devices import Program, as_new_views, record
+from jaxaic._devices import Program, as_new_views, fingerprint, record
+from jaxaic.criteria import Criterion
 from jaxaic.linalg import precise
+from jaxaic.problems import Problem
+from jaxaic.search import PureSearch
 from jaxaic.simulation._checks import split_draw
 
 
@@ -44,3 +47,21 @@ def recorded(design: Callable[[Array], Any], key: Array) -> Recorded:
 
     program, constants = record(draw, *jax.eval_shape(lambda *given: given, key, inputs))
     return Recorded(constants, inputs, program)
+
+
+@dataclass(frozen=True)
+class _Keyed:
+    search: Callable[..., Any]
+    key: Hashable
+
+    def __call__(self, problem: Problem, criterion: Criterion) -> Any:
+        return self.search(problem, criterion)
+
+
+def keyed(
+    search: Callable[..., Any], problem: Problem, criteria: Sequence[Criterion]
+) -> Callable[..., Any]:
+    """The search, as a static argument that changes whenever what it computes does."""
+    if isinstance(search, PureSearch):
+        return search
+    return _Keyed(search, tuple(fingerprint(precise(search), problem, one) for one in criteria))

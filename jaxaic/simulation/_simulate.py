@@ -24,7 +24,7 @@ from jaxaic.simulation._chunks import (
     replicated,
     search_entries,
 )
-from jaxaic.simulation._recorded import recorded
+from jaxaic.simulation._recorded import keyed, recorded
 from jaxaic.simulation._replicate import among_masks, by_search
 from jaxaic.simulation._result import Simulation
 from jaxaic.simulation._summary import summarise
@@ -88,7 +88,7 @@ def simulate(
         problem, truth = design.shapes
         for criterion in named.values():
             criterion._check(problem)
-        inputs: tuple[Any, ...] = design, tuple(named.values())
+        inputs: tuple[Any, ...] = design, tuple(one._current(problem) for one in named.values())
         fallback = None
         if search is None:
             masks = _candidates(masks, problem.columns)
@@ -105,7 +105,7 @@ def simulate(
                 entries = max(entries, entries_held(problem.observations, needs, len(masks)))
         else:
             search = _as_function(search)
-            plan = by_search, (bool(risk), search)
+            plan = by_search, (bool(risk), keyed(search, problem, inputs[1]))
             entries = search_entries(problem)
         chunk = chunk or chunk_for(entries + sum(leaf.size for leaf in jax.tree.leaves(problem)))
         records = replicated(plan[0], plan[1], inputs, key, replicates, chunk, devices, fallback)

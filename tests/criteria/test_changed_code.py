@@ -149,3 +149,21 @@ def test_a_design_follows_its_variables_and_arrays(dtype, compilations):
     y[0] += 5
     check()
     assert len(compilations) == count
+
+
+@thorough
+def test_a_simulation_follows_its_formulas_and_its_search():
+    settings = types.SimpleNamespace(cost=0.0, size=1)
+    criterion = ja.Criterion(lambda s: settings.cost * s.size)
+
+    def design(key):
+        return ja.regression(X, jax.random.normal(key, (30,)))
+
+    def search(problem, criterion):
+        return jnp.arange(3) < settings.size
+
+    for settings.cost, settings.size in (1.0, 1), (2.0, 1), (2.0, 2):
+        listed = ja.simulate(0, design, criterion, [FULL], replicates=2)
+        assert listed.score.item() == 3 * settings.cost
+        found = ja.simulate(0, design, criterion, search=search, replicates=2)
+        assert found.size.item() == settings.size

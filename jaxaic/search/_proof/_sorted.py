@@ -79,5 +79,5 @@ def by_sorting(job: Job) -> Outcome | None:
         )
     of_each_size = (ranked.mask(ranked.strongest(size)) for size in range(sizes))
     masks = np.array([*ranked.best_first(job.board.top), *of_each_size])
-    job.board.offer(masks, job.verify(masks))
+    job.submit(masks, np.full(len(masks), -np.inf))
     return job.outcome("sorted", proven=True, scored=len(masks), each_size=each_size)
