@@ -9,6 +9,7 @@ from jaxaic._selection._advice import refusal, statistics_read
 from jaxaic._selection._column_limit import default_column_limit, narrowest, within_columns
 from jaxaic._selection._constraints import named
 from jaxaic.criteria import Criterion, calibration_of, fdr_cautions
+from jaxaic.linalg import independent_columns
 from jaxaic.problems import Problem, Regression
 from jaxaic.search import Outcome, Space, columns_of, is_dependent, toggled_scores
 
@@ -25,6 +26,9 @@ def _dependent_columns(problem: Problem, varying: np.ndarray) -> np.ndarray:
     """The columns that take part in a dependence which a shortage of rows does not explain."""
     columns, tolerance = columns_of(problem)
     spanning, involved = problem.independent, np.zeros(problem.columns, bool)
+    if (spanning & ~varying).any():  # it holds an aliased column, in place of one that stays
+        spanning = varying.copy()
+        spanning[varying] = independent_columns(columns[:, varying], tolerance[varying])
     redundant = varying & ~spanning
     if not redundant.any():
         return involved
@@ -46,8 +50,8 @@ def _aliased(problem: Problem) -> np.ndarray:
     """The columns that overlapping terms repeat, which keeps no candidate out."""
     if not isinstance(problem, Regression) or problem.aliases is None:
         return np.zeros(problem.columns, bool)
-    overlaps = problem.aliases.patterns
-    return (overlaps & ~problem.spanning(overlaps)).any(axis=0)
+    overlaps, _, idle = problem.aliases
+    return (overlaps & ~problem.spanning(overlaps)).any(axis=0) & ~overlaps[idle].any(axis=0)
 
 
 def screened(problem: Problem, space: Space) -> Space:

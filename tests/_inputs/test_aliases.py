@@ -12,6 +12,7 @@ from jaxaic._inputs import read_regression
 from jaxaic._selection._resampling import read_rows
 from tests._inputs.cases import every_mask, full_fit, garages, trial
 from tests._results.making import listed
+from tests.data import path_of
 
 
 def tangled(rng, rows, factors):
@@ -78,7 +79,7 @@ def markers(seed=0):
     return d.assign(y=d.y + male + 2 * allele)
 
 
-@pytest.mark.filterwarnings("error", "ignore:These columns are linearly dependent")
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("formula", ["y ~ sex + marker + x", "y ~ marker + x + sex"])
 @pytest.mark.parametrize("coded", [lambda sex: sex, lambda sex: sex == "M"], ids=["text", "bool"])
 @pytest.mark.parametrize("search", ["forward", "backward", "exhaustive", "branch_and_bound"])
@@ -100,6 +101,22 @@ def test_twin_two_level_factors_still_exclude_each_other():
     problem = ja.regression("y ~ sex + twin + marker", markers().assign(twin=markers().sex))
     scores = ja.criteria.aic(problem, np.array([[1, 1, 1, 1, 1], [1, 1, 0, 0, 0], [0, 1, 1, 1, 1]]))
     assert np.isinf(scores).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("formula", ["y ~ sex + twin + marker", "y ~ marker + sex + twin"])
+def test_twins_beside_a_nested_factor_get_their_warning(formula):
+    with pytest.warns(UserWarning, match=r"linearly dependent.*twin"):
+        ja.select(ja.regression(formula, markers().assign(twin=markers().sex)), "bic", "forward")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("terms", ["Management + C(Manure)", "C(Manure) + Use + Management"])
+def test_an_overlap_that_is_scored_gets_no_warning(terms):
+    problem = ja.regression(f"A1 ~ {terms}", pd.read_csv(path_of("dune_env")))
+    assert problem.rank == problem.columns
+    assert np.isfinite(
+        ja.select(problem, "aic", "backward", include=problem.labels.terms).scores[0]
+    )
 
 
 def test_a_shared_level_is_found_among_more_columns_than_rows():
