@@ -1,8 +1,11 @@
 """Stacks of masks, against a loop that refits each one. The loop is timed on a sample."""
 
 import functools
+import os
 from collections.abc import Callable, Iterator
+from unittest import mock
 
+import jax
 import numpy as np
 
 import jaxaic as ja
@@ -13,11 +16,9 @@ from benchmarks.harness import (
     in_turn,
     isoprenoid,
     leukemia,
-    on_one_core,
     once,
     random_masks,
     refit_loop,
-    timed,
     yeast,
 )
 
@@ -69,19 +70,18 @@ def scoring() -> Iterator[Row]:
     )
 
 
-def _from_python(cores: str) -> Iterator[Row]:
+@benchmark
+def cores() -> Iterator[Row]:
     problem, masks = ja.regression(*yeast(24)), random_masks(2**20, 24)
-    first, warm, _ = timed(lambda: ja.criteria.aic(problem, masks), repeats=9)
+
+    def on_all() -> jax.Array:
+        return ja.criteria.aic(problem, masks)
+
+    def on_one() -> jax.Array:
+        with mock.patch.dict(os.environ, OMP_NUM_THREADS="1"):
+            return on_all()
+
+    first, _ = once(on_all)
+    warm, alone = in_turn(on_all, on_one, rounds=15)
     note = f"{warm / len(masks) * 1e9:.0f} ns a mask"
-    yield Row(f"`aic`, yeast 24, 2²⁰ half-full masks, {cores}", first, warm, note=note)
-
-
-@benchmark
-@on_one_core
-def one_core() -> Iterator[Row]:
-    return _from_python("one core")
-
-
-@benchmark
-def all_cores() -> Iterator[Row]:
-    return _from_python("all cores")
+    yield Row("`aic`, yeast 24, 2²⁰ half-full masks", first, warm, "one thread", alone, note)

@@ -19,7 +19,7 @@ from jaxaic.linalg import Array, padded, padded_count, precise
 from jaxaic.problems import Problem
 
 # So many masks repay compiling each route.
-_MASKS_FOR_GRAM, _MASKS_FOR_QR = 30_000, 4_000
+_MASKS_FOR_GRAM, _MASKS_FOR_QR = 500_000, 20_000
 
 
 @precise
@@ -41,7 +41,7 @@ def _accurate_block(
 
 def block_length(columns: int) -> int:
     """How many masks one compiled call takes, so that its program serves a stack of any length."""
-    return min(for_backend(cpu=2**13, accelerator=2**18), 256 * max(1, 2**15 // columns))
+    return min(for_backend(cpu=2**14, accelerator=2**18), 256 * max(1, 2**15 // columns))
 
 
 def _in_blocks(
@@ -101,7 +101,11 @@ def score_eagerly(
 
     def compiles(count: int, repaid_by: int) -> bool:
         program = repaid_by, jax.tree.structure(criterion), padded_count(problem.columns), problem.p
-        return compiled or (count > 64 and worth_compiling(program, count / repaid_by))
+        share = count / repaid_by
+        # A second long stack foretells more of them, so it is compiled before it would pay.
+        return compiled or (
+            count > 64 and worth_compiling(program, max(share, min(16 * share, 0.9)))
+        )
 
     # On a CPU, float64 costs less than testing and rescoring float32 would.
     widened = team.platform == "cpu" and scorer.in_precision(dtype).guarded

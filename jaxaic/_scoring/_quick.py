@@ -135,7 +135,9 @@ class Scorer:
             entries += width * self.minors.further["ridged"][1].shape[1]
         if host:
             return max(16, 2**17 // entries)
-        return for_backend(cpu=32, accelerator=at_once(2**26, entries))
+        return for_backend(
+            cpu=32 if self.minors.plain.ratios else 64, accelerator=at_once(2**26, entries)
+        )
 
     def _statistics(self, subsets: Subsets, shake: Array | None) -> Values:
         return self.minors(self.problem, self.criterion._ridge_for(self.problem), subsets, shake)

@@ -51,11 +51,11 @@ def statistics_read(criterion: Formula, problem: Problem) -> frozenset[str]:
     def probe(criterion: Formula, problem: Problem) -> None:
         criterion._evaluate(problem.kind, placeholder_statistics(criterion, problem, read))
 
-    if (
-        criterion._takes_numpy(problem.kind)
-        and isinstance(problem.finite, np.ndarray | np.generic)
-        and on_host(criterion)
-    ):
+    if criterion._takes_numpy(problem.kind) and on_host(criterion):
+        if not isinstance(problem.finite, np.ndarray):  # Its shapes serve, with no tracing.
+            problem = jax.tree.map(
+                lambda x: np.broadcast_to(np.ones((), x.dtype), x.shape), problem
+            )
         probe(criterion, problem)
     else:
         jax.eval_shape(probe, criterion, unlabelled(problem))

@@ -32,7 +32,7 @@ from jaxaic.linalg._columns import (
     working_dtype,
 )
 from jaxaic.linalg._inverse import Inverted, cholesky, invert, sweep
-from jaxaic.linalg._lanes import in_lanes, lane_diagonal, lane_product
+from jaxaic.linalg._lanes import in_lanes, lane_diagonal, lane_dot
 from jaxaic.linalg._minors import (
     Gram,
     Listed,
@@ -107,7 +107,7 @@ __all__ = [
     "is_staging",
     "is_traced",
     "lane_diagonal",
-    "lane_product",
+    "lane_dot",
     "length",
     "listed",
     "log_product",

@@ -16,6 +16,7 @@ from jaxaic.linalg._arrays import Array, barrier
 from jaxaic.linalg._tracing import precise
 
 T = TypeVar("T")
+_LONGEST_WRITTEN_OUT = 24
 
 
 def in_lanes(kernel: Callable[..., T]) -> Callable[..., T]:
@@ -48,9 +49,11 @@ def in_lanes(kernel: Callable[..., T]) -> Callable[..., T]:
     return single
 
 
-def lane_product(left: Array, right: Array) -> Array:
-    """The matrix products `[i, j, lanes]` of `left[i, k, lanes]` and `right[k, j, lanes]`."""
-    return barrier((left[:, :, None] * right).sum(1))
+def lane_dot(left: Array, right: Array) -> Array:
+    """Σ over the first axis of `left * right`. A short sum is written out, and so fuses."""
+    if len(left) > _LONGEST_WRITTEN_OUT:
+        return (left * right).sum(0)
+    return barrier(functools.reduce(lax.add, jnp.unstack(left * right)))
 
 
 def lane_diagonal(matrices: Array) -> Array:

@@ -15,7 +15,7 @@ from jax import lax
 
 from jaxaic.linalg._arrays import Array, barrier
 from jaxaic.linalg._inverse import sweep
-from jaxaic.linalg._lanes import in_lanes, lane_diagonal
+from jaxaic.linalg._lanes import in_lanes, lane_diagonal, lane_dot
 
 
 class Tridiagonal(NamedTuple):
@@ -29,24 +29,28 @@ class Tridiagonal(NamedTuple):
 @in_lanes
 def _householder(_: None, matrices: Array) -> Tridiagonal:
     """Householder's reduction (Golub and Van Loan, Matrix Computations, section 8.3)."""
-    order = len(matrices)
-    rows = jnp.arange(order)[:, None]
 
     def reflect(column: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        g, transposed_basis = state
+        """Apply the I - vv′ that clears this column of G below its subdiagonal."""
+        g, basis_rows = state
+        rows = jnp.arange(len(g))[:, None]
         x, first = jnp.where(rows > column, g[column], 0), g[column, column + 1]
-        norm = jnp.copysign(jnp.sqrt((x * x).sum(0)), first)
+        norm = jnp.copysign(jnp.sqrt(lane_dot(x, x)), first)
         half_square = norm * (norm + first)
         scale = barrier(jnp.where(half_square > 0, lax.rsqrt(half_square), 0))
-        v = barrier((x + jnp.where(rows == column + 1, norm, 0)) * scale)  # for I - vv′
-        w, along = barrier(((g * v[:, None]).sum(0), (transposed_basis * v[:, None]).sum(0)))
-        w = barrier(w - (v * w).sum(0) / 2 * v)
-        return g - v[:, None] * w - w[:, None] * v, transposed_basis - v[:, None] * along
+        v = barrier((x + jnp.where(rows == column + 1, norm, 0)) * scale)
+        w, along = lane_dot(g, v[:, None]), lane_dot(basis_rows, v[:, None])
+        w = barrier(w - lane_dot(v, w) / 2 * v)
+        return g - v[:, None] * w - w[:, None] * v, basis_rows - v[:, None] * along
 
+    order, half = len(matrices), max(0, len(matrices) // 2 - 1)
     identity = jnp.zeros_like(matrices) + jnp.eye(order, dtype=matrices.dtype)[..., None]
-    t, transposed_basis = lax.fori_loop(0, order - 2, reflect, (matrices, identity))
+    t, basis_rows = lax.fori_loop(0, half, reflect, (matrices, identity))
+    # The later reflections touch only the last rows and columns.
+    last = lax.fori_loop(0, order - half - 2, reflect, (t[half:, half:], basis_rows[half:]))
+    t, basis_rows = t.at[half:, half:].set(last[0]), basis_rows.at[half:].set(last[1])
     below = jnp.pad(lane_diagonal(t[1:, :-1]), ((1, 0), (0, 0)))
-    return Tridiagonal(lane_diagonal(t), below, transposed_basis.swapaxes(0, 1))
+    return Tridiagonal(lane_diagonal(t), below, basis_rows.swapaxes(0, 1))
 
 
 def tridiagonal(matrix: Array) -> Tridiagonal:

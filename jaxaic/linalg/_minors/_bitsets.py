@@ -107,13 +107,11 @@ class Stack:
         self._sizes = jnp.where(self.sizes <= width, self.sizes, 0)
         self._words = jnp.where(self.sizes[:, None] <= width, words, 0)
         if for_backend(cpu=width > PANEL and self.count > chunk(width), accelerator=False):
-            length = self.count + -self.count % _COUNTERS
-            panels = padded(-(-self._sizes // PANEL), length)
-            self._order = _counting_sort(panels, 1 - (-width // PANEL))
-            self._words = (
-                jnp.zeros_like(words, shape=(length, words.shape[1]))
-                .at[self._order[: self.count]]
-                .set(self._words, unique_indices=True, mode="promise_in_bounds")
+            kinds, length = 1 - (-width // PANEL), self.count + -self.count % _COUNTERS
+            panels = padded(-(-self._sizes // PANEL), length, value=kinds)  # Padding goes last.
+            self._order = _counting_sort(panels, kinds + 1)[: self.count]
+            self._words = self._words.at[self._order].set(
+                self._words, unique_indices=True, mode="promise_in_bounds"
             )
 
     def map(self, function: Callable[[Unrelated], T]) -> T:
@@ -151,5 +149,5 @@ class Stack:
         found = lax.map(
             of, padded(self._words, length + -length % chunk).reshape(-1, chunk, across)
         )
-        places = slice(self.count) if self._order is None else self._order[: self.count]
+        places = slice(self.count) if self._order is None else self._order
         return jax.tree.map(lambda leaf: take(lax.collapse(leaf, 0, 2), places), found)

@@ -130,15 +130,25 @@ def _panel(state: _State, slots: list[Array], width: int, kept: int, used: Array
     return _State(stored(update), logs, reciprocals)
 
 
-def _stages(width: int) -> list[int]:
-    """The widths at which the matrices shrink, from 0 up. A stage of several panels is a loop."""
-    steps = for_backend(cpu=(0, 4, 8, 12, 16, 24, 40), accelerator=(0, 4, 8, 24))
-    last = width if width <= for_backend(cpu=16, accelerator=12) else width + -width % PANEL
-    return [*(step for step in steps if step < last), last]
+def _stages(width: int, order: int) -> list[int]:
+    """The widths at which the matrices shrink, from 0 up. A stage of several panels is a loop.
+
+    Each stage must be compiled, and takes longer for a longer series.
+    """
+    on_cpu = [(0, 4, 8, 12, 16, 24, 40), (0, 4, 8, 16, 32), (0, 8, 24)][order]
+    steps = for_backend(cpu=on_cpu, accelerator=(0, 4, 8, 24))
+    steps = [step for step in steps if step < width - 8 * (step > 24)]
+    return [*steps, width if width - steps[-1] <= PANEL else width + -width % PANEL]
 
 
 def packed_log_minors(
-    read: Callable[[int], Series], used: Callable[[int], Array], width: int, longest: Array
+    read: Callable[[int], Series],
+    used: Callable[[int], Array],
+    *,
+    width: int,
+    longest: Array,
+    order: int,
+    ratio: bool,
 ) -> Series:
     """The series of log determinants of a stack of matrices; NaN unless positive definite.
 
@@ -147,6 +157,8 @@ def packed_log_minors(
         used: Gives for as many slots whether each counts. The others may hold any finite numbers.
         width: The most slots that any matrix can use.
         longest: The count of slots from which on none is used.
+        order: The highest power in the series.
+        ratio: Whether the second axis holds two matrices, of which log|first/second| is wanted.
     """
 
     def start(width: int) -> _State:
@@ -169,7 +181,7 @@ def packed_log_minors(
             return state if state.reciprocals.dtype == np.float64 else state.with_logarithm_taken()
 
         top = jnp.clip(longest + -longest % PANEL, low, high).astype(np.int32)
-        top = for_backend(cpu=top, accelerator=np.int32(high))
+        top = for_backend(cpu=top, accelerator=jnp.int32(high))
 
         def step(turn: Array, state: _State) -> _State:
             slots = [top - PANEL * turn - 1 - offset for offset in range(PANEL)]
@@ -178,4 +190,7 @@ def packed_log_minors(
         state = lax.fori_loop(np.int32(0), (top - low) // PANEL, step, state)
         return state._replace(matrices=[matrix[: _start_of(low)] for matrix in state.matrices])
 
-    return down_to(_stages(width)).with_logarithm_taken().logs
+    _, logs, reciprocals = state = down_to(_stages(width, order))
+    if ratio:  # One logarithm serves both.
+        state = _State([], [log[:1] - log[1:] for log in logs], reciprocals[:1] / reciprocals[1:])
+    return state.with_logarithm_taken().logs

@@ -82,38 +82,47 @@ class Unrelated(Subsets):
         used = _widened(self.used_slots(self.width), chosen.ndim)
         return namespace(chosen).where(used, chosen, 0).sum(0)
 
-    def eliminate(self, read: Callable[[Array, Pairs], Series], lanes: int = 0) -> Series:
+    def eliminate(
+        self,
+        read: Callable[[Array, Pairs], Series],
+        order: int,
+        lanes: int = 0,
+        ratio: bool = False,
+    ) -> Series:
         """The series of log determinants of the matrices whose entries `read` gives.
 
-        It takes slots `[w, B]` and pairs of them, and gives `[*pairs, S, B]` for S matrices of each
-        subset, followed by as many further axes as there are `lanes`.
+        It takes slots `[w, B]` and pairs of them, and gives `[*pairs, 1, B]`, followed by as many
+        further axes as there are `lanes`. For a `ratio`, that axis of 1 holds two matrices.
         """
         longest = self.longest()
         if not on_host(longest):
-            return packed_log_minors(
+            logs = packed_log_minors(
                 lambda width: read(self.slots(width), lower_triangle(width)),
                 lambda width: _widened(self.used_slots(width)[:, None], 3 + lanes),
-                self.width,
-                longest,
+                width=self.width,
+                longest=longest,
+                order=order,
+                ratio=ratio,
             )
+            return [log[0] for log in logs]
         width = int(longest)
         first, *others = read(self.slots(width), square(width))
         if not (used := self.used_slots(width)).all():
             used = (used[:, None] & used)[:, :, None]
             first = np.where(used, first, np.eye(width, dtype=first.dtype)[..., None, None])
             others = [np.where(used, term, 0) for term in others]
-        return log_minors([first, *others])
+        return [log[0] - log[1] if ratio else log[0] for log in log_minors([first, *others])]
 
     def series(self, a: Gram, h: Gram | None = None, order: int = 0) -> Series:
         def read(slots: Array, pairs: Pairs) -> Series:
             return pencil(lambda gram: _together([gram], slots, pairs), a, h, order)
 
-        return [term[0] for term in self.eliminate(read, a.diagonal.ndim - 1)]
+        return self.eliminate(read, order, a.diagonal.ndim - 1)
 
     def log_ratio(self, c: Gram, a: Gram) -> Array:
         # One elimination of both makes half as much to compile.
-        (logs,) = self.eliminate(lambda *at: [_together([c, a], *at)], a.diagonal.ndim - 1)
-        return logs[0] - logs[1]
+        lanes = a.diagonal.ndim - 1
+        return self.eliminate(lambda *at: [_together([c, a], *at)], 0, lanes, ratio=True)[0]
 
 
 def _together(grams: list[Gram], slots: Array, pairs: Pairs) -> Array:

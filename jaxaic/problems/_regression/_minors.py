@@ -201,7 +201,7 @@ class RegressionMinors:
                 c = c + remainder_lift(c * (pairs[0] == pairs[1])[..., None], shake)
             return [term[..., None, :] for term in (c, *slope)]
 
-        log_c, *slope = (term[0] for term in subsets.eliminate(read))
+        log_c, *slope = subsets.eliminate(read, int(sloped))
         found = {"ridge_log_det": log_c - log_a - log_product(weights)}
         if sloped:  # λ d/dλ log|I + V/λ| = tr (I + V/λ)⁻¹ - p
             found["ridge_inverse_trace"] = p + slope[0] - (1 - weights).sum(1)

@@ -10,7 +10,15 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxaic.linalg import Hard, log_product, positive, restricted_log_det, tridiagonal, trust
+from jaxaic.linalg import (
+    Hard,
+    barrier,
+    log_product,
+    positive,
+    restricted_log_det,
+    tridiagonal,
+    trust,
+)
 from jaxaic.problems._regression._minors import RegressionMinors
 from jaxaic.problems._regression._problem import Observations
 from jaxaic.problems._regression._residuals import RegressionResiduals, unless
@@ -66,7 +74,11 @@ class RegressionOuter(RegressionResiduals):
 
     @cached_property
     def small_scatter(self) -> Array:
-        return self.fit.matrix @ self._outer @ self.fit.matrix
+        return barrier(self.fit.matrix @ self._outer @ self.fit.matrix)
+
+    @cached_property
+    def square_trace(self) -> Array:
+        return jnp.sum(self.small_scatter**2)
 
     @cached_property
     def _full_scatter(self) -> Array:

@@ -26,7 +26,7 @@ from jaxaic.linalg import (
     fold,
     in_lanes,
     lane_diagonal,
-    lane_product,
+    lane_dot,
     length,
     positive,
     reciprocal,
@@ -71,7 +71,7 @@ def _statistics(
     pivots, inverse = sweep(gram)
     inflation = lane_diagonal(inverse)
     condition = jnp.where((pivots > 0).all(0), inflation.sum(0), np.nan)
-    b, s = gram[:columns, columns:], gram[columns:, columns:]
+    b, s = gram[columns:, :columns], gram[columns:, columns:]
     ratios, rests, magnification = {}, {}, 2 * condition
 
     def table(matrices: Array) -> Gram:
@@ -86,18 +86,21 @@ def _statistics(
         rest, level = fold(step, p, (gram, jnp.zeros_like(condition)))
         ratios["log_det"] = level, table(rest[:columns, :columns])
     if "trace" in needs:
-        rests["trace"] = shares.sum(0), table(lane_product(b * shares, b.swapaxes(0, 1)))
+        rests["trace"] = (
+            shares.sum(0),
+            table(lane_dot((b * shares[:, None])[:, :, None], b[:, None])),
+        )
         least = (shares / inflation[columns:]).sum(0)  # no more than tr W
         magnification += p * (1 + 3 * inflation[:columns].sum(0)) / least
     if "whitened_trace" in needs:
         precision = inverse[columns:, columns:]
-        total, weighted = (precision * s).sum((0, 1)), lane_product(b, precision)
-        rests["whitened_trace"] = total, table(lane_product(weighted, b.swapaxes(0, 1)))
+        total, weighted = (precision * s).sum((0, 1)), lane_dot(precision[:, :, None], b[:, None])
+        rests["whitened_trace"] = total, table(lane_dot(weighted[:, :, None], b[:, None]))
         magnification += condition * (condition + 3 * total)
     minors = Minors(table(gram[:columns, :columns]), ratios, rests, {})
 
     def chunk(width: int) -> int:
-        return for_backend(max(1, 128 // lanes), at_once(2**25, width**2 * lanes))
+        return for_backend(max(1, 256 // lanes), at_once(2**25, width**2 * lanes))
 
     stack = Stack(masks, columns, chunk)
     return stack.map(lambda subsets: minors(subsets, None)), magnification
