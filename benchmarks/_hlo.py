@@ -9,7 +9,7 @@ _INSTRUCTION = re.compile(r"^\s+(?:ROOT )?\S+ = .*? ([a-z][a-z-]*)\(")
 
 
 class Counts(NamedTuple):
-    """A loop of unknown length, such as the repair of doubted scores, counts as making no turn.
+    """A loop of unknown length, such as the repair of unreliable scores, counts as making no turn.
 
     Attributes:
         launches: Fusions, sorts, copies and custom calls, times the turns of their loops.

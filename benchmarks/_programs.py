@@ -11,7 +11,7 @@ import numpy as np
 
 import jaxaic as ja
 from benchmarks.harness import isoprenoid, leukemia, yeast
-from jaxaic._devices import Team
+from jaxaic._devices import Executor
 from jaxaic._devices._compiling import compiled
 from jaxaic._permutations import largest_falls
 from jaxaic.search._proof._lanes import explore
@@ -24,10 +24,12 @@ class _Caught(Exception):
 
 
 def _first_kernel(platform: str, call: Callable[[], Any]) -> tuple[Any, tuple]:
-    def run(team: Team, kernel: Any, static: tuple, shared: Any, shares: list) -> None:
+    def run(executor: Executor, kernel: Any, static: tuple, shared: Any, shares: list) -> None:
         raise _Caught(compiled(kernel, static, None, platform), (shared, shares[0], None))
 
-    def resume(team: Team, kernel: Any, static: tuple, shared: Any, shares: list, held: Any) -> Any:
+    def resume(
+        executor: Executor, kernel: Any, static: tuple, shared: Any, shares: list, held: Any
+    ) -> Any:
         program, arguments = compiled(kernel, static, None, platform), (shared, shares[0], held)
         if kernel is explore:
             raise _Caught(program, arguments)
@@ -35,7 +37,7 @@ def _first_kernel(platform: str, call: Callable[[], Any]) -> tuple[Any, tuple]:
 
     with contextlib.ExitStack() as patches:
         for name, value in {"platform": platform, "run": run, "resume": resume}.items():
-            patches.enter_context(mock.patch.object(Team, name, value))
+            patches.enter_context(mock.patch.object(Executor, name, value))
         try:
             call()
         except _Caught as caught:

@@ -1,6 +1,7 @@
 """Where and how a kernel runs: on the host as it is written, or compiled for devices."""
 
 from jaxaic._devices._compiling import as_new_views, lightly_optimised
+from jaxaic._devices._executor import Executor, apart
 from jaxaic._devices._host import HOST, Host, recycle_memory, worth_compiling
 from jaxaic._devices._interrupts import on_interrupt
 from jaxaic._devices._meshes import (
@@ -19,13 +20,12 @@ from jaxaic._devices._platform import (
     shaped_for,
 )
 from jaxaic._devices._recording import Program, fingerprint, record
-from jaxaic._devices._team import Team, apart
 
 __all__ = [
     "HOST",
+    "Executor",
     "Host",
     "Program",
-    "Team",
     "apart",
     "as_new_views",
     "at_once",

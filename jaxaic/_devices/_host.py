@@ -29,7 +29,7 @@ def recycle_memory() -> None:
 
 
 class Host:
-    """A team of one lane that compiles nothing, and works in float64."""
+    """An executor of one lane that compiles nothing, and works in float64."""
 
     size, hosts, platform, compiles = 1, 1, "cpu", False
 
@@ -42,7 +42,7 @@ class Host:
     def run(
         self, kernel: Callable, static: tuple[Hashable, ...], shared: Any, shares: Sequence[Any]
     ) -> list[Any]:
-        """As `Team.run`."""
+        """As `Executor.run`."""
         with np.errstate(all="ignore"):
             return [kernel(*static, shared, share) for share in shares]
 

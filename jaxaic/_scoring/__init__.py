@@ -1,21 +1,21 @@
 """From a formula and masks to scores: routes, chunks and repair."""
 
-from jaxaic._scoring._accurate import (
-    accurate_chunk,
-    accurate_seconds,
-    host_scores,
-    score_chunk,
-    score_residuals,
-)
 from jaxaic._scoring._chunks import (
     filled,
     in_chunks,
     repaired,
     score_stack,
 )
-from jaxaic._scoring._eager import score_accurately, score_quickly
+from jaxaic._scoring._eager import gram_scores, qr_scores
 from jaxaic._scoring._evaluation import double_device, score_source, score_values
-from jaxaic._scoring._quick import Scorer, quick_width, tolerance
+from jaxaic._scoring._gram_route import Scorer, gram_width, tolerance
+from jaxaic._scoring._qr_route import (
+    host_scores,
+    qr_chunk,
+    qr_seconds,
+    score_chunk,
+    score_residuals,
+)
 from jaxaic._scoring._reads import placeholder_statistics, statistics_read, unlabelled
 from jaxaic._scoring._replicates import entries_held, replicate, serves
 from jaxaic._scoring._snapshot import Snapshot
@@ -25,24 +25,24 @@ from jaxaic._scoring._traced import on_device, score_traced
 __all__ = [
     "Scorer",
     "Snapshot",
-    "accurate_chunk",
-    "accurate_seconds",
     "check_single",
     "checked_masks",
     "double_device",
     "entries_held",
     "filled",
+    "gram_scores",
+    "gram_width",
     "host_scores",
     "in_chunks",
     "on_device",
     "placeholder_statistics",
-    "quick_width",
+    "qr_chunk",
+    "qr_scores",
+    "qr_seconds",
     "repaired",
     "replicate",
-    "score_accurately",
     "score_chunk",
     "score_masks",
-    "score_quickly",
     "score_residuals",
     "score_source",
     "score_stack",

@@ -12,10 +12,9 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
 from jaxaic._devices import at_once, for_backend, on_each_platform, shard_by_shard
-from jaxaic._scoring._accurate import accurate_entries
 from jaxaic._scoring._chunks import by_residuals, filled, in_chunks, score_stack
 from jaxaic._scoring._formula import Formula
-from jaxaic._scoring._quick import Scorer, quick_width
+from jaxaic._scoring._gram_route import Scorer, gram_width
 from jaxaic._scoring._reads import statistics_read
 from jaxaic._scoring._replicates import entries_held, replicate, serves
 from jaxaic.linalg import precise, take
@@ -39,7 +38,7 @@ def _single(call: Call) -> Array:
     if masks.dtype != bool:
         return by_residuals(criterion, problem, masks)
     # The bound over all subsets takes inverses of order K, which only a long stack repays.
-    bounded = len(masks) * quick_width(problem) ** 3 > 64 * max(32, problem.columns) ** 3
+    bounded = len(masks) * gram_width(problem) ** 3 > 64 * max(32, problem.columns) ** 3
     return score_stack(Scorer.of(criterion, problem, bounded=bounded), masks)
 
 
@@ -98,7 +97,7 @@ def _side_by_side(levels: Levels, call: Call) -> Array:
         scores = batch.map(functools.partial(_unreduced, needs), entries_held(data, needs, count))
         scores = filled(scores, lambda numbers: _rescored(batch[numbers[0]])[None], 1)
     else:
-        each = accurate_entries(problem, problem.widest) + 4 * quick_width(problem) ** 2
+        each = problem.residual_entries(problem.widest) + 4 * gram_width(problem) ** 2
         scores = batch.map(_single, each * for_backend(min(count, 32), count))
     return scores.reshape(*batch.shape, count)
 

@@ -10,9 +10,9 @@ import numpy as np
 from jax import lax
 
 from jaxaic._devices import even_chunk, for_backend
-from jaxaic._scoring._accurate import accurate_chunk, score_chunk
 from jaxaic._scoring._formula import Formula
-from jaxaic._scoring._quick import Scorer, quick_width
+from jaxaic._scoring._gram_route import Scorer, gram_width
+from jaxaic._scoring._qr_route import qr_chunk, score_chunk
 from jaxaic.linalg import Array, namespace, on_host, padded
 from jaxaic.problems import Problem
 
@@ -64,7 +64,7 @@ def filled(scores: Array, score_at: Callable[[Array], Array], chunk: int) -> Arr
 def by_residuals(criterion: Formula, problem: Problem, masks: Array) -> Array:
     """Scores of boolean or soft `masks[N, K]` by the QR route alone."""
     chunk = functools.partial(score_chunk, criterion, problem, False, problem.widest)
-    return in_chunks(chunk, accurate_chunk(problem, problem.widest), masks)
+    return in_chunks(chunk, qr_chunk(problem, problem.widest), masks)
 
 
 def repaired(
@@ -77,8 +77,8 @@ def repaired(
             scorer.criterion, scorer.problem, scorer.relative, width, masks_at(positions)
         )
 
-    chunk = accurate_chunk(scorer.problem, width)
-    if scorer.minors is not None:  # Few are doubted, and a TPU compiles longer for more.
+    chunk = qr_chunk(scorer.problem, width)
+    if scorer.minors is not None:  # Few are unreliable, and a TPU compiles longer for more.
         chunk = for_backend(cpu=chunk, accelerator=max(1, chunk // 8))
     return filled(scores, accurate, chunk)
 
@@ -89,7 +89,7 @@ def score_stack(scorer: Scorer, masks: Array, count: Array | None = None) -> Arr
     if scorer.minors is None:
         scores = jnp.full_like(masks, np.nan, problem.dtype, shape=len(masks))
     else:
-        scores = scorer.quick_masks(masks, quick_width(problem))
+        scores = scorer.mask_scores(masks, gram_width(problem))
     if count is not None:
         scores = jnp.where(jnp.arange(len(masks)) < count, scores, np.inf)
     return repaired(scorer, scores, lambda at: masks[at], problem.widest)

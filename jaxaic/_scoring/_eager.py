@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxaic._devices import HOST, Host, Team, for_backend, shaped_for, worth_compiling
-from jaxaic._scoring._accurate import accurate_chunk, host_scores, score_chunk
+from jaxaic._devices import HOST, Executor, Host, for_backend, shaped_for, worth_compiling
 from jaxaic._scoring._chunks import filled, in_chunks
 from jaxaic._scoring._formula import Formula
-from jaxaic._scoring._quick import Scorer, quick_width
+from jaxaic._scoring._gram_route import Scorer, gram_width
+from jaxaic._scoring._qr_route import host_scores, qr_chunk, score_chunk
 from jaxaic.linalg import Array, padded, padded_count, precise
 from jaxaic.problems import Problem
 
@@ -23,17 +23,15 @@ _MASKS_FOR_GRAM, _MASKS_FOR_QR = 500_000, 20_000
 
 
 @precise
-def _quick_block(width: int, scorer: Scorer, block: tuple[Array, Array]) -> Array:
-    return scorer.quick_masks(block[0], width)
+def _gram_block(width: int, scorer: Scorer, block: tuple[Array, Array]) -> Array:
+    return scorer.mask_scores(block[0], width)
 
 
 @precise
-def _accurate_block(
-    width: int, shared: tuple[Formula, Problem], block: tuple[Array, Array]
-) -> Array:
+def _qr_block(width: int, shared: tuple[Formula, Problem], block: tuple[Array, Array]) -> Array:
     (masks, count), (criterion, problem) = block, shared
     wanted = jnp.where(jnp.arange(len(masks)) < count, np.nan, 0).astype(problem.dtype)
-    chunk = accurate_chunk(problem, width)
+    chunk = qr_chunk(problem, width)
     return filled(
         wanted, lambda at: score_chunk(criterion, problem, False, width, masks[at]), chunk
     )
@@ -45,55 +43,60 @@ def block_length(columns: int) -> int:
 
 
 def _in_blocks(
-    team: Team, kernel: Callable, width: int, shared: Any, masks: np.ndarray, shape: tuple[int, int]
+    executor: Executor,
+    kernel: Callable,
+    width: int,
+    shared: Any,
+    masks: np.ndarray,
+    shape: tuple[int, int],
 ) -> np.ndarray:
     """Run `kernel` on blocks of masks of one `shape`, and on as many for each worker."""
     if len(masks) < shape[0] // 4:
-        team = team.local()
+        executor = executor.local()
     count = min(
-        team.size * -(-len(masks) // (shape[0] * team.size)), -(-8 * len(masks) // shape[0])
+        executor.size * -(-len(masks) // (shape[0] * executor.size)), -(-8 * len(masks) // shape[0])
     )
-    parts, found, shared = np.array_split(masks, count), [], team.place(shared)
-    for start in range(0, count, per_round := 32 * team.size):
+    parts, found, shared = np.array_split(masks, count), [], executor.place(shared)
+    for start in range(0, count, per_round := 32 * executor.size):
         some = parts[start : start + per_round]
         blocks = [(padded(part, *shape), np.int32(len(part))) for part in some]
-        scores = team.run(kernel, (width,), shared, blocks)
+        scores = executor.run(kernel, (width,), shared, blocks)
         found += [block[: len(part)] for block, part in zip(scores, some, strict=True)]
     return np.concatenate(found, dtype=float)
 
 
-def score_accurately(
-    criterion: Formula, problem: Problem, masks: np.ndarray, team: Team
+def qr_scores(
+    criterion: Formula, problem: Problem, masks: np.ndarray, executor: Executor
 ) -> np.ndarray:
     """Scores of boolean `masks[N, K]` from their residuals, compiled."""
     width, sizes = problem.widest, masks.sum(1)
     if width > 48:
         width = min(width, max(32, 1 << (int(sizes.max(initial=0)) - 1).bit_length()))
-    with shaped_for(team.platform):
-        shape = 32 * accurate_chunk(problem, width), problem.columns
+    with shaped_for(executor.platform):
+        shape = 32 * qr_chunk(problem, width), problem.columns
     # A chunk costs as much as its widest mask.
     order, scores = np.argsort(sizes, kind="stable"), np.empty(len(masks))
     scores[order] = _in_blocks(
-        team, _accurate_block, width, (criterion, problem), masks[order], shape
+        executor, _qr_block, width, (criterion, problem), masks[order], shape
     )
     return scores
 
 
-def score_quickly(scorer: Scorer, masks: np.ndarray, team: Team | Host) -> np.ndarray:
+def gram_scores(scorer: Scorer, masks: np.ndarray, executor: Executor | Host) -> np.ndarray:
     """Scores of boolean `masks[N, K]` by minors, with NaN where they fail the error test."""
     if scorer.minors is None or not len(masks):
         return np.full(len(masks), np.nan)
-    width, columns = quick_width(scorer.problem), padded_count(masks.shape[1])
-    with shaped_for(team.platform):
+    width, columns = gram_width(scorer.problem), padded_count(masks.shape[1])
+    with shaped_for(executor.platform):
         shape = block_length(columns), columns
-    if isinstance(team, Host):
-        return in_chunks(lambda some: _quick_block(width, scorer, (some, None)), shape[0], masks)
+    if isinstance(executor, Host):
+        return in_chunks(lambda some: _gram_block(width, scorer, (some, None)), shape[0], masks)
     scorer = scorer.in_precision(jax.dtypes.canonicalize_dtype(scorer.problem.dtype)).outline()
-    return _in_blocks(team, _quick_block, width + -width % 8, scorer, masks, shape)
+    return _in_blocks(executor, _gram_block, width + -width % 8, scorer, masks, shape)
 
 
 def score_eagerly(
-    criterion: Formula, problem: Problem, masks: np.ndarray, team: Team, compiled: bool
+    criterion: Formula, problem: Problem, masks: np.ndarray, executor: Executor, compiled: bool
 ) -> np.ndarray:
     """Final scores of boolean `masks[N, K]`. Unless `compiled`, a short stack stays in NumPy."""
     dtype, masks = jax.dtypes.canonicalize_dtype(problem.dtype), problem.spanning(masks)
@@ -108,14 +111,14 @@ def score_eagerly(
         )
 
     # On a CPU, float64 costs less than testing and rescoring float32 would.
-    widened = team.platform == "cpu" and scorer.in_precision(dtype).guarded
+    widened = executor.platform == "cpu" and scorer.in_precision(dtype).guarded
     with jax.enable_x64(dtype == np.float64 or (widened and problem.dtype == np.float64)):
-        scores = score_quickly(
-            scorer, masks, team if compiles(len(masks), _MASKS_FOR_GRAM) else HOST
+        scores = gram_scores(
+            scorer, masks, executor if compiles(len(masks), _MASKS_FOR_GRAM) else HOST
         )
         if len(failed := np.flatnonzero(np.isnan(scores))):
             scores[failed] = (
-                score_accurately(criterion, problem, masks[failed], team)
+                qr_scores(criterion, problem, masks[failed], executor)
                 if compiles(len(failed), _MASKS_FOR_QR)
                 else host_scores(criterion, problem)(masks[failed], False)
             )

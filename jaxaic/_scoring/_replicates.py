@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxaic._scoring._chunks import in_chunks
 from jaxaic._scoring._evaluation import score_values
 from jaxaic._scoring._formula import Formula
-from jaxaic._scoring._quick import backward_error, tolerance
+from jaxaic._scoring._gram_route import backward_error, tolerance
 from jaxaic.linalg import Array
 from jaxaic.problems import (
     Observations,
@@ -75,7 +75,7 @@ def replicate(
     def one(mask: Array) -> dict[str, Array]:
         source = RegressionOuter(problem, ridge, mask, width)
         names = sorted({"size", "dependent"} | needs - {"columns"})
-        return {name: getattr(source, name) for name in names} | {"doubted": source.doubted}
+        return {name: getattr(source, name) for name in names} | {"unreliable": source.unreliable}
 
     values = in_chunks(jax.vmap(one), 8, masks)
-    return Replicate(problem, values, ~jnp.any(values.pop("doubted")))
+    return Replicate(problem, values, ~jnp.any(values.pop("unreliable")))

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxaic._devices import Team, default_devices, devices_of, placed, shaped_for
+from jaxaic._devices import Executor, default_devices, devices_of, placed, shaped_for
 from jaxaic._scoring._chunks import score_stack
 from jaxaic._scoring._eager import block_length, score_eagerly
 from jaxaic._scoring._formula import Formula
-from jaxaic._scoring._quick import Scorer
+from jaxaic._scoring._gram_route import Scorer
 from jaxaic._scoring._reads import unlabelled
 from jaxaic._scoring._traced import score_traced
 from jaxaic.linalg import is_staging, is_traced, padded, precise
@@ -81,8 +81,8 @@ def score_masks(
         return _score_where_held(held[0], *inputs)
     criterion, problem, masks = jax.device_get(inputs)
     flat = masks.reshape(math.prod(shape), problem.columns)
-    team = Team(devices if devices is not None else held or default_devices())
-    scores = score_eagerly(criterion, problem, flat, team, compiled=devices is not None)
+    executor = Executor(devices if devices is not None else held or default_devices())
+    scores = score_eagerly(criterion, problem, flat, executor, compiled=devices is not None)
     return jax.device_put(scores.reshape(shape), *held)
 
 

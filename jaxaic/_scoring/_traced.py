@@ -11,10 +11,10 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxaic._devices import gathered, is_sharded, on_each_platform, shard_by_shard
-from jaxaic._scoring._accurate import accurate_chunk, longest, score_residuals
 from jaxaic._scoring._batching import Call, mappable
 from jaxaic._scoring._chunks import by_residuals, in_chunks
 from jaxaic._scoring._formula import Formula
+from jaxaic._scoring._qr_route import longest, qr_chunk, score_residuals
 from jaxaic.linalg import precise, vary_together
 from jaxaic.problems import Observations, Problem
 
@@ -66,7 +66,7 @@ def _valid_only(moving: tuple[Any, ...], inputs: tuple[Any, ...], valid: Array) 
     def chunk(masks: Array, valid: Array) -> Array:
         return jax.vmap(one, (0, 0, None))(masks, valid, longest(masks))
 
-    size = accurate_chunk(problem, problem.widest)
+    size = qr_chunk(problem, problem.widest)
     # Recomputing each chunk on the way back keeps memory bounded.
     return in_chunks(jax.checkpoint(chunk) if len(masks) > size else chunk, size, masks, valid)
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from jaxaic._devices import Team, apart
+from jaxaic._devices import Executor, apart
 from jaxaic._results import Result
 from jaxaic._scoring import check_single
 from jaxaic._selection._advice import (
@@ -129,8 +129,8 @@ def select(
         raise ValueError(f"time_limit must be 0 or more seconds, or None, not {time_limit}.")
     if progress not in (True, False, "auto"):
         raise ValueError(f"progress must be True, False or 'auto', not {progress!r}.")
-    top, team = whole_number(top, "top", 1), Team(devices)
-    clock = Clock(time_limit, team)
+    top, executor = whole_number(top, "top", 1), Executor(devices)
+    clock = Clock(time_limit, executor)
     automatic = {name for name, v in [("criterion", criterion), ("search", search)] if _is_auto(v)}
     search = as_search(search)
     if checkpoint is not None and not search.resumable:
@@ -142,14 +142,14 @@ def select(
         )
     given, problem = problem, _on_host(problem)
     if dtype is not None:
-        team.in_double(dtype)
+        executor.in_double(dtype)
     elif given.dtype == np.float32:
         dtype = np.float32
-    team.check_same(problem, "data")
+    executor.check_same(problem, "data")
     check_data(problem)
     space = space_of(problem, include, exclude, max_size)
     _check_top(top, problem, space)
-    team.check_same((space, top, each_size, search.name), "search and constraints")
+    executor.check_same((space, top, each_size, search.name), "search and constraints")
     with (
         apart(),
         jax.enable_x64(True),
@@ -162,7 +162,7 @@ def select(
             wanted = functools.partial(calibrate, _watch=watch)
         criterion = criterion_for(problem, wanted, space)
         criterion._check(problem)
-        team.check_same((criterion, criterion.name), "criterion")
+        executor.check_same((criterion, criterion.name), "criterion")
         if reason := obstacle(criterion, problem):
             raise refusal(criterion, problem, reason)
         space = screened(problem, space)
@@ -177,9 +177,9 @@ def select(
         path = None if checkpoint is None or watch.cut_short else Path(checkpoint)
         report = report_of("searching")
         report(0.0)
-        compiled = devices is not None or team.hosts > 1
+        compiled = devices is not None or executor.hosts > 1
         options = compiled, dtype, bool(each_size), report, path
-        outcome = search._run(Job(problem, searched, space, top, team, clock, *options))
+        outcome = search._run(Job(problem, searched, space, top, executor, clock, *options))
         outcome = watch.qualified(outcome)
         if outcome.stopped is None:
             report(1.0)

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxaic._devices import Team, shaped_for
+from jaxaic._devices import Executor, shaped_for
 from jaxaic._results import Result, Stability
 from jaxaic._selection._advice import automatic_criterion
 from jaxaic._selection._column_limit import default_column_limit, within_columns
@@ -88,8 +88,8 @@ def stability(
     search = _default_search(problem, criterion) if search is None else search
     whole = _unbroken(select(problem, criterion, search, 1, include, exclude, max_size, **how))
     counts, decided = ModelCounts(1, problem.columns), 0
-    team = Team(devices)
-    with jax.enable_x64(team.in_double(dtype)), shaped_for(team.platform):
+    executor = Executor(devices)
+    with jax.enable_x64(executor.in_double(dtype)), shaped_for(executor.platform):
         afresh, searched = recalibration(whole._criterion), whole._criterion
         if max_size is None:
             most_columns = default_column_limit(whole.problem, searched, whole._space)

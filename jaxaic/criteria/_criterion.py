@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxaic._devices import Team
+from jaxaic._devices import Executor
 from jaxaic._scoring import Snapshot, check_single, placeholder_statistics, score_masks, unlabelled
 from jaxaic.linalg import is_traced, namespace, precise
 from jaxaic.problems import Means, Problem, Regression
@@ -129,7 +129,7 @@ class Criterion:
         criterion = self if ridge is None else self.with_ridge(ridge)
         criterion._check(problem)
         if devices is not None and not is_traced(inputs := (criterion, problem, masks)):
-            Team(devices).check_same(inputs, "data, criterion and masks")
+            Executor(devices).check_same(inputs, "data, criterion and masks")
         return score_masks(criterion._current(problem), problem, masks, devices)
 
     def with_ridge(self, ridge: ArrayLike) -> "Criterion":

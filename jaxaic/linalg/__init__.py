@@ -53,7 +53,7 @@ from jaxaic.linalg._minors import (
     pencil,
     picked,
     raised,
-    remainder_lift,
+    remainder_shift,
     rest_of,
     trust,
 )
@@ -127,7 +127,7 @@ __all__ = [
     "raised",
     "reciprocal",
     "regular_inverse",
-    "remainder_lift",
+    "remainder_shift",
     "repeat",
     "rest_of",
     "restricted_log_det",

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxaic._devices import Team, for_backend
+from jaxaic._devices import Executor, for_backend
 from jaxaic.linalg import is_traced, precise
 from jaxaic.problems import Problem, Regression
 
@@ -91,8 +91,8 @@ def _flattened(results: Any, count: int) -> Any:
 
 def _mended(quick: Any, accurate: Any) -> Any:
     return jax.tree.map(
-        lambda first, second: np.where(quick.doubted, second.T, first.T).T,
-        quick._replace(doubted=None),
+        lambda first, second: np.where(quick.unreliable, second.T, first.T).T,
+        quick._replace(unreliable=None),
         accurate,
     )
 
@@ -109,22 +109,26 @@ def replicated(
 ) -> Iterator[Any]:
     """`replicate(*static, inputs, fold_in(key, i))` for each i, as NumPy stacks, in order.
 
-    A replicate that reports itself `doubted` is done again with `fallback` in place of `static`.
+    A replicate that reports itself `unreliable` is done again with `fallback` in place of `static`.
     """
-    team = Team(devices)
-    shared = team.place((np.asarray(jax.random.key_data(key)), inputs))
-    turns = min(_CHUNKS_PER_LANE, math.ceil(replicates / (chunk * team.size)))
+    executor = Executor(devices)
+    shared = executor.place((np.asarray(jax.random.key_data(key)), inputs))
+    turns = min(_CHUNKS_PER_LANE, math.ceil(replicates / (chunk * executor.size)))
     length = turns * chunk
 
     def run(static: tuple, starts: Sequence[int]) -> dict[int, Any]:
         counts = [min(length, replicates - start) for start in starts]
         shares = np.array([starts, np.ceil(np.divide(counts, chunk))], np.uint32).T
         settings = replicate, static, jax.random.key_impl(key), chunk
-        stacks = map(_flattened, team.run(_chunks, settings, shared, list(shares)), counts)
+        stacks = map(_flattened, executor.run(_chunks, settings, shared, list(shares)), counts)
         return dict(zip(starts, stacks, strict=True))
 
-    for first in range(0, replicates, length * team.size):
-        results = run(static, range(first, replicates, length)[: team.size])
-        if fallback and (doubted := [at for at, some in results.items() if some.doubted.any()]):
-            results |= {at: _mended(results[at], one) for at, one in run(fallback, doubted).items()}
+    for first in range(0, replicates, length * executor.size):
+        results = run(static, range(first, replicates, length)[: executor.size])
+        if fallback and (
+            unreliable := [at for at, some in results.items() if some.unreliable.any()]
+        ):
+            results |= {
+                at: _mended(results[at], one) for at, one in run(fallback, unreliable).items()
+            }
         yield from results.values()

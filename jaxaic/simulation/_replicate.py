@@ -27,7 +27,7 @@ class Record(NamedTuple):
     regret: Any = None
     correct: Any = None
     weights_differ: Any = None  # one flag for all criteria
-    doubted: Any = None  # one flag: the quick route lost digits, so the replicate must be redone
+    unreliable: Any = None  # one flag: the quick route lost digits, so the replicate must be redone
 
 
 class _Judgement(NamedTuple):
@@ -88,20 +88,20 @@ def among_masks(
     design, criteria, masks, order = shared
     problem, truth = design(key)
     judge = jax.vmap(functools.partial(_judge, criteria, problem, truth if risk else None, width))
-    known, doubted = [], None
+    known, unreliable = [], None
     if needs is not None:
         found = replicate(problem.observations, needs, None, masks, width)
         scores = [
             [found.scores(c, problem.columns, part) for c in criteria] for part in (True, False)
         ]
-        known, doubted = [jnp.moveaxis(jnp.array(scores), 2, 0)], ~found.reliable
+        known, unreliable = [jnp.moveaxis(jnp.array(scores), 2, 0)], ~found.reliable
     judged = jax.tree.map(jnp.transpose, in_chunks(judge, batch, masks, *known))
     choice = order[jnp.argmin(judged.relative[:, order], axis=1)]
 
     def chosen(values: Array) -> Array:
         return values[jnp.arange(len(criteria)), choice]
 
-    record = Record(choice, chosen(judged.score) < jnp.inf, judged.score, doubted=doubted)
+    record = Record(choice, chosen(judged.score) < jnp.inf, judged.score, unreliable=unreliable)
     if (support := support_of(truth)) is not None:
         record = record._replace(correct=jnp.all(masks[choice] == support, axis=1))
     if judged.loss is None:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
-from jaxaic._devices import Team, shaped_for
+from jaxaic._devices import Executor, shaped_for
 from jaxaic._scoring import checked_masks, entries_held, serves, statistics_read
 from jaxaic.criteria import Criterion, as_criterion
 from jaxaic.problems import Problem
@@ -81,8 +81,8 @@ def simulate(
     replicates = checked_count("replicates", replicates)
     chunk = None if chunk is None else checked_count("chunk", chunk)
     named = _named_criteria(criteria)
-    team = Team(devices)
-    with jax.enable_x64(team.in_double(dtype)), shaped_for(team.platform):
+    executor = Executor(devices)
+    with jax.enable_x64(executor.in_double(dtype)), shaped_for(executor.platform):
         key = as_key(key)
         design = recorded(_as_pytree(design), key)
         problem, truth = design.shapes

@@ -8,7 +8,7 @@ import pytest
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jaxaic as ja
-from jaxaic._devices import Team, _compiling
+from jaxaic._devices import Executor, _compiling
 from jaxaic.search._proof import _lanes
 from tests import reference
 
@@ -179,15 +179,15 @@ def test_select_needs_no_cpu_back_end_and_float32_compiles_no_float64(search, mo
 
 
 def test_branch_and_bound_leaves_its_matrices_on_the_devices(monkeypatch):
-    moved, resume = [], Team.resume
+    moved, resume = [], Executor.resume
 
-    def recording(team, kernel, static, shared, shares, held):
-        results, held = resume(team, kernel, static, shared, shares, held)
+    def recording(executor, kernel, static, shared, shares, held):
+        results, held = resume(executor, kernel, static, shared, shares, held)
         if kernel is _lanes.explore:
             moved.append(jax.tree.leaves((shared, shares, results)))
         return results, held
 
-    monkeypatch.setattr(Team, "resume", recording)
+    monkeypatch.setattr(Executor, "resume", recording)
     noise = rng.normal(size=(60, 25)) + rng.normal(size=(60, 1))
     problem = ja.regression(noise[:, 1:], noise[:, 0])
     result = ja.select(problem, "aic", "branch_and_bound", devices=jax.devices())

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
-from jaxaic._devices import Team, _team, shaped_for
+from jaxaic._devices import Executor, _executor, shaped_for
 from jaxaic._scoring import _stacks
 from jaxaic.search._proof import _lanes
 from tests import reference
@@ -22,7 +22,7 @@ pytestmark = [thorough, pytest.mark.filterwarnings("ignore:These columns are lin
 @pytest.fixture
 def programs(monkeypatch):
     """Teams take their CPU for a GPU. The programs that they run are kept, with their shapes."""
-    seen, compiled = {}, _team.compiled
+    seen, compiled = {}, _executor.compiled
 
     def recording(*key):
         def run(*arguments):
@@ -32,9 +32,9 @@ def programs(monkeypatch):
         program = compiled(*key)
         return run
 
-    monkeypatch.setattr(Team, "platform", "gpu")
+    monkeypatch.setattr(Executor, "platform", "gpu")
     monkeypatch.setattr(_lanes, "_ACCELERATOR_BYTES", 2**24)  # A CPU is slow with all of them.
-    monkeypatch.setattr(_team, "compiled", recording)
+    monkeypatch.setattr(_executor, "compiled", recording)
     return seen.values()
 
 
@@ -131,7 +131,7 @@ def test_vmap_over_data_and_a_simulation(programs):
     design = ja.simulation.designs.delsole_tippett()
     study = ja.simulate(0, design, "aicr", design.masks, replicates=300)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Team, "platform", "cpu")
+        patch.setattr(Executor, "platform", "cpu")
         np.testing.assert_allclose(
             study.bias, ja.simulate(0, design, "aicr", design.masks, replicates=300).bias
         )

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import jaxaic as ja
-from jaxaic._devices import Team
+from jaxaic._devices import Executor
 from jaxaic.search._proof import _plan
 from tests.search import cases
 from tests.search._core.test_stopping import assert_same, long_problem
@@ -60,8 +60,8 @@ def test_similar_problems_share_their_programs(compilations):
 @thorough
 @pytest.mark.parametrize("search", ["exhaustive", "branch_and_bound"])
 def test_repeated_work_moves_to_the_devices(search, monkeypatch):
-    placed, place = [], Team._in_threads
-    monkeypatch.setattr(Team, "_in_threads", lambda *given: placed.append(1) or place(*given))
+    placed, place = [], Executor._in_threads
+    monkeypatch.setattr(Executor, "_in_threads", lambda *given: placed.append(1) or place(*given))
     monkeypatch.setattr(_plan, "COMPILING_SECONDS", 0.5)
     problem = long_problem(search)
     first = ja.select(problem, "aic", search)

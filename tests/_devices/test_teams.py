@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from jaxaic._devices import Team
+from jaxaic._devices import Executor
 from jaxaic._devices._compiling import _is_open, compiled
 from tests.search._core.test_stopping import take_short_rounds
 from tests.search.everywhere import answers
@@ -90,5 +90,5 @@ def test_programs_of_many_shapes_are_not_all_kept():
 
     most = compiled.cache_info().maxsize
     for length in [*range(most + 1), most, 0]:
-        Team().run(kernel, (), None, [np.zeros(length)])
+        Executor().run(kernel, (), None, [np.zeros(length)])
     assert traced == [*range(most + 1), 0]

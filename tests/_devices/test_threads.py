@@ -8,7 +8,7 @@ import jax
 import joblib
 import pytest
 
-from jaxaic._devices import Team
+from jaxaic._devices import Executor
 
 
 @pytest.mark.parametrize(
@@ -18,19 +18,19 @@ from jaxaic._devices import Team
 def test_threads_follow_the_quota_and_the_users_setting(quota, setting, expected, monkeypatch):
     monkeypatch.setattr(joblib, "cpu_count", lambda: quota)
     monkeypatch.setenv("OMP_NUM_THREADS", setting)
-    assert Team(jax.devices("cpu")[:1]).size == expected
+    assert Executor(jax.devices("cpu")[:1]).size == expected
 
 
 LATE = """
 import threading
 import jax, joblib, numpy as np
-from jaxaic._devices import Team
+from jaxaic._devices import Executor
 
 joblib.cpu_count = lambda: 2
 
 def late():
     threading.main_thread().join()
-    print(*Team(jax.devices()[:1]).run(lambda a, b: a + b, (), 10, list(np.arange(3))))
+    print(*Executor(jax.devices()[:1]).run(lambda a, b: a + b, (), 10, list(np.arange(3))))
 
 threading.Thread(target=late).start()
 """

@@ -7,7 +7,7 @@ from jax.sharding import PartitionSpec
 from jax.test_util import check_grads
 
 import jaxaic as ja
-from jaxaic._scoring import accurate_chunk
+from jaxaic._scoring import qr_chunk
 from tests import reference
 from tests.tiers import thorough
 
@@ -42,7 +42,7 @@ def test_forward_mode_and_hessians_with_an_invalid_candidate_in_the_stack():
 @thorough
 def test_the_gradient_of_a_stack_of_several_chunks_inside_shard_map():
     many = np.tile(masks, (20, 1))
-    assert len(many) // 2 > accurate_chunk(ja.regression(X, Y), 3)
+    assert len(many) // 2 > qr_chunk(ja.regression(X, Y), 3)
     mesh = jax.make_mesh((len(jax.devices()[:2]),), ("masks",))
     whole, split = PartitionSpec(), PartitionSpec("masks")
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
-from jaxaic._devices import Team
+from jaxaic._devices import Executor
 from jaxaic._scoring import score_chunk
 from jaxaic.criteria._criterion import names_for
 from jaxaic.linalg._tracing import precise
@@ -59,7 +59,7 @@ def test_on_the_host(case, compilations):
     for seed, variant in enumerate(VARIANTS):
         data = case.data(seed, variant)
         problem, criteria = case.problem(data), [criterion_of(row, data) for row in case.rows]
-        jobs = [Job(problem, one, Space.whole(problem), 1, Team(), None) for one in criteria]
+        jobs = [Job(problem, one, Space.whole(problem), 1, Executor(), None) for one in criteria]
         case.check([job.score(case.masks) for job in jobs], case.expected(data))
         case.check([job.verify(case.masks) for job in jobs], case.expected(data))
     assert not compilations

@@ -6,8 +6,8 @@ import itertools
 import numpy as np
 
 import jaxaic as ja
-from jaxaic._devices import Team
-from jaxaic._scoring import score_accurately
+from jaxaic._devices import Executor
+from jaxaic._scoring import qr_scores
 
 ROWS, COLUMNS, RESPONSES = 36, 11, 3
 SCENARIOS = "signal", "collinear", "dependent", "near_perfect", "noise"
@@ -57,7 +57,7 @@ def ranked(masks, scores):
 
 def brute_force(problem, criterion, masks=EVERY_MASK):
     """Each candidate scored from its own residuals, which no search's inner loop uses."""
-    return ranked(masks, score_accurately(criterion, problem, problem.spanning(masks), Team()))
+    return ranked(masks, qr_scores(criterion, problem, problem.spanning(masks), Executor()))
 
 
 def allowed(masks, include=(), exclude=(), max_size=COLUMNS):

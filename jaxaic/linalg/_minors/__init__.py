@@ -8,7 +8,7 @@ from jaxaic.linalg._minors._quantities import (
     inverse_of,
     lowered,
     raised,
-    remainder_lift,
+    remainder_shift,
     rest_of,
 )
 from jaxaic.linalg._minors._subsets import Listed, Subsets, Unrelated, listed, pencil
@@ -34,7 +34,7 @@ __all__ = [
     "pencil",
     "picked",
     "raised",
-    "remainder_lift",
+    "remainder_shift",
     "rest_of",
     "trust",
 ]

@@ -37,13 +37,13 @@ def padded_count(columns: int) -> int:
 
 
 class Gram(NamedTuple):
-    """A `table`, or else `rows @ diag(weights) @ rows.T`; in either case plus `diag(lift)`."""
+    """A `table`, or else `rows @ diag(weights) @ rows.T`; in either case plus `diag(shift)`."""
 
     diagonal: Array
     table: Array | None = None
     rows: Array | None = None
     weights: Array | None = None
-    lift: Array | None = None
+    shift: Array | None = None
 
     @classmethod
     def of(cls, rows: Array, weights: Array | None = None, identity: bool = False) -> "Gram":
@@ -62,8 +62,8 @@ class Gram(NamedTuple):
         """The matrix with a number, or a vector, added to its diagonal."""
         if amount is None:
             return self
-        lift = namespace(self).zeros_like(self.diagonal) if self.lift is None else self.lift
-        return self._replace(diagonal=self.diagonal + amount, lift=lift + amount)
+        shift = namespace(self).zeros_like(self.diagonal) if self.shift is None else self.shift
+        return self._replace(diagonal=self.diagonal + amount, shift=shift + amount)
 
     def _weighted(self, rows: Array) -> Array:
         return rows if self.weights is None else rows * self.weights
@@ -79,7 +79,7 @@ class Gram(NamedTuple):
         else:
             chosen = take(self.rows, indices.T)
             found = picked(self._weighted(chosen) @ chosen.mT, pairs)
-        if self.lift is None:
+        if self.shift is None:
             return found
         diagonal = barrier(take(self.diagonal, indices))
         return xp.where((rows == columns)[..., None], take(diagonal, rows), found)
@@ -91,7 +91,7 @@ class Gram(NamedTuple):
     def between(self, first: Array, second: Array) -> Array:
         """The entries in the rows `first`, which are few, and the columns `second`.
 
-        Those on the diagonal lack the `lift`.
+        Those on the diagonal lack the `shift`.
         """
         if self.table is not None:
             return take(self.table, first).take(second, axis=1, mode="clip")

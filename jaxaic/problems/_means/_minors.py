@@ -109,13 +109,13 @@ class MeanMinors:
             log_det = -2 * xp.log(xp.abs(xp.diag(whitener))).sum()
             precision_trace = xp.sum(whitener**2)
         shared = {"log_det": log_det, "precision_trace": precision_trace, "square_trace": v @ v}
-        a, rests, further, sums = None, {}, {}, {"size": xp.ones(count, problem.dtype)}
+        a, traces, further, sums = None, {}, {}, {"size": xp.ones(count, problem.dtype)}
         if "evidence" in needs:
             sums["evidence"] = padded(problem.evidence, count)
         if needs & {"distance", "square_distance"} or problem.basis is not None:
             first, *second = _systems(problem, ridge, "square_distance" in needs)
             a, total, cross = _with(first), first[0] + 1 / problem.w, first[1]
-            rests["distance"] = total, Gram.of(cross[:, None])
+            traces["distance"] = total, Gram.of(cross[:, None])
             for system in second:
                 # The loss is total |C| / |A|, where C is A once d is projected out. These are
                 # total, A and C, each differentiated by -log λ.
@@ -138,9 +138,9 @@ class MeanMinors:
             )
             further["complement"] = v @ v, basis, Gram.of(along, v), Gram.of(along, v**2)
         shared = {name: value for name, value in shared.items() if name in needs}
-        return cls(needs, shared, Minors(a, {}, rests, sums), further)
+        return cls(needs, shared, Minors(a, {}, traces, sums), further)
 
-    def hopeless(self, problem: Means, size: Array) -> Array:
+    def undefined(self, problem: Means, size: Array) -> Array:
         """Where NaN means that a statistic does not exist, so that no other method need try."""
         return (size > problem.p) | ~problem.finite
 
@@ -149,15 +149,15 @@ class MeanMinors:
         return None if self.further else problem.N * self.plain.magnification(problem.columns, 1)
 
     def __call__(
-        self, problem: Means, ridge: Array | None, subsets: Subsets, shake: Array | None
+        self, problem: Means, ridge: Array | None, subsets: Subsets, perturbation: Array | None
     ) -> dict[str, Array]:
-        found = self.plain(subsets, shake)
+        found = self.plain(subsets, perturbation)
         if "slopes" in self.further:
             slope, a_slope, c, c_slope = self.further["slopes"]
             slope = (
                 slope
-                + subsets.trace(c.lifted(shake), c_slope)
-                - subsets.trace(lowered(self.plain.a, shake), a_slope)
+                + subsets.trace(c.lifted(perturbation), c_slope)
+                - subsets.trace(lowered(self.plain.a, perturbation), a_slope)
             )
             found["square_distance"] = (
                 found["distance"] * slope * (np.nan if ridge is None else problem.scale**2 / ridge)
@@ -170,12 +170,14 @@ class MeanMinors:
                 traces = [subsets.total(gram.diagonal) for gram in (v, squared)]
             else:
                 traces = [
-                    subsets.trace(lowered(basis, shake), raised(gram, shake))
+                    subsets.trace(lowered(basis, perturbation), raised(gram, perturbation))
                     for gram in (v, squared)
                 ]
             found["complement_trace"] = 1 - traces[0]
             if "complement_square_trace" in self.needs:
                 found["complement_square_trace"] = (
-                    square_trace - 2 * traces[1] + subsets.square_trace(basis.lifted(shake), v)
+                    square_trace
+                    - 2 * traces[1]
+                    + subsets.square_trace(basis.lifted(perturbation), v)
                 )
         return found

@@ -95,6 +95,20 @@ class Means:
         return self.d.dtype
 
     @property
+    def sample_size(self) -> Any:
+        """The number of rows of data."""
+        return self.N
+
+    @property
+    def response_shape(self) -> tuple[int, int]:
+        """The shape of the responses as they are held, in which a candidate is fitted."""
+        return len(self.root), self.p
+
+    def residual_entries(self, width: int) -> int:
+        """Roughly how many numbers the residuals of a candidate of `width` columns take."""
+        return self.p * (len(self.root) + (0 if self.basis is None else width))
+
+    @property
     def entries(self) -> Any:
         """The number of rows, by which a likelihood multiplies the one logarithm that varies."""
         return self.N

@@ -32,7 +32,7 @@ from jaxaic.linalg import (
     padded_count,
     picked,
     raised,
-    remainder_lift,
+    remainder_shift,
     rest_of,
     take,
     trust,
@@ -87,7 +87,7 @@ class RegressionMinors:
         cls, problem: Regression, ridge: Array | None, needs: frozenset[str]
     ) -> "RegressionMinors":
         xp, spectra, count = namespace(problem), problem.spectra, padded_count(problem.columns)
-        shared, ratios, rests = {}, {}, {}
+        shared, ratios, traces = {}, {}, {}
         further: dict[str, Any] = {}
         if needs & {"ridge_whitened_trace", *cls.shared_names - {"columns"}}:
             full_trace = spectra.w.sum()
@@ -102,14 +102,14 @@ class RegressionMinors:
         if "scaled_log_det" in needs:
             ratios["scaled_log_det"] = _scaled_ratio(problem)
         if "whitened_trace" in needs:
-            rests["whitened_trace"] = spectra.whitened_total, Gram.of(spectra.whitened_cross)
+            traces["whitened_trace"] = spectra.whitened_total, Gram.of(spectra.whitened_cross)
         if "ridge_whitened_trace" in needs:
-            rests["ridge_whitened_trace"] = (
+            traces["ridge_whitened_trace"] = (
                 spectra.cross_total @ precision,
                 Gram.of(spectra.cross, precision),
             )
         if needs & {"trace", "square_trace", *_RIDGED}:
-            rests["trace"] = spectra.e.sum(), Gram.of(spectra.cross)
+            traces["trace"] = spectra.e.sum(), Gram.of(spectra.cross)
         if "square_trace" in needs:
             further["square_trace"] = xp.sum(spectra.e**2), Gram.of(spectra.along, spectra.e**2)
         if "leverage" in needs:
@@ -125,17 +125,17 @@ class RegressionMinors:
         if "random_size" in needs:
             sums["random_size"] = padded(problem.random, count)
         shared = {name: value for name, value in shared.items() if name in needs}
-        return cls(needs, shared, Minors(Gram.of(spectra.x), ratios, rests, sums), further)
+        return cls(needs, shared, Minors(Gram.of(spectra.x), ratios, traces, sums), further)
 
-    def hopeless(self, problem: Regression, size: Array) -> Array:
+    def undefined(self, problem: Regression, size: Array) -> Array:
         """Where NaN means that a statistic does not exist, so that no other method need try."""
         freedom, full_freedom = problem.n - size - problem.intercept, problem.n - problem.rank
-        hopeless = (freedom < 0) | ~problem.finite
+        undefined = (freedom < 0) | ~problem.finite
         if "log_det" in self.needs:
-            hopeless = hopeless | (freedom < problem.p) | ~problem.y_independent
+            undefined = undefined | (freedom < problem.p) | ~problem.y_independent
         if "whitened_trace" in self.needs:
-            hopeless = hopeless | (full_freedom < problem.p)
-        return hopeless | (full_freedom < 1) if self.shared else hopeless
+            undefined = undefined | (full_freedom < problem.p)
+        return undefined | (full_freedom < 1) if self.shared else undefined
 
     def magnification(self, problem: Regression, ridge: Array | None) -> Array | None:
         """The most that any score moves for each unit of error in the matrices, if known."""
@@ -149,43 +149,47 @@ class RegressionMinors:
         return problem.n * worst
 
     def __call__(
-        self, problem: Regression, ridge: Array | None, subsets: Subsets, shake: Array | None
+        self, problem: Regression, ridge: Array | None, subsets: Subsets, perturbation: Array | None
     ) -> dict[str, Array]:
         plain, further = self.plain, self.further
-        a, ridged, squared = lowered(plain.a, shake), "ridged" in further, "square_trace" in further
+        a, ridged, squared = (
+            lowered(plain.a, perturbation),
+            "ridged" in further,
+            "square_trace" in further,
+        )
         # These two need more of the trace's elimination than the trace.
-        rests = {
+        traces = {
             name: rest
-            for name, rest in plain.rests.items()
+            for name, rest in plain.traces.items()
             if name != "trace" or not (ridged or squared)
         }
-        found = plain._replace(rests=rests)(subsets, shake)
+        found = plain._replace(traces=traces)(subsets, perturbation)
         if ridged or squared:
-            total, b = plain.rests["trace"]
-            log_a, explained, *curve = subsets.series(a, raised(b, shake), 1 + squared)
-            found["trace"] = rest_of(total, explained, shake)
+            total, b = plain.traces["trace"]
+            log_a, explained, *curve = subsets.series(a, raised(b, perturbation), 1 + squared)
+            found["trace"] = rest_of(total, explained, perturbation)
         if squared:
-            # Both sides come from eliminations, so the shake moves them apart. The curve is a
+            # Both sides come from eliminations, so the perturbation moves them apart. The curve is a
             # difference itself, and has more rounding than a move of the matrices accounts for.
             total, b_squared = further["square_trace"]
-            lost = 2 * subsets.trace(plain.a.lifted(shake), b_squared)
+            lost = 2 * subsets.trace(plain.a.lifted(perturbation), b_squared)
             found["square_trace"] = rest_of(
-                total - 2 * curve[0], lost, None if shake is None else -4 * shake
+                total - 2 * curve[0], lost, None if perturbation is None else -4 * perturbation
             )
         if "leverage" in further:
             found["leverage"] = further["leverage"][0] + subsets.trace(
-                a, raised(further["leverage"][1], shake)
+                a, raised(further["leverage"][1], perturbation)
             )
         if ridged:
             assert isinstance(subsets, Unrelated)
             ridge = candidate_ridge(problem, found["trace"], found["size"], ridge)
-            found |= self._ridged(subsets, ridge, log_a, problem.p, shake)
-        elif not plain.ratios and not rests:
+            found |= self._ridged(subsets, ridge, log_a, problem.p, perturbation)
+        elif not plain.ratios and not traces:
             found["log_a"] = subsets.series(a)[0]  # NaN for dependent columns
         return found
 
     def _ridged(
-        self, subsets: Unrelated, ridge: Array, log_a: Array, p: int, shake: Array | None
+        self, subsets: Unrelated, ridge: Array, log_a: Array, p: int, perturbation: Array | None
     ) -> dict[str, Array]:
         (e, along, across), xp = self.further["ridged"], namespace(ridge)
         weights, sloped = ridge[:, None] / (e + ridge[:, None]), "ridge_inverse_trace" in self.needs
@@ -197,8 +201,8 @@ class RegressionMinors:
             c, *slope = (picked(rows @ rows.mT, pairs) for rows in scaled)
             if across is not None:
                 c = c + across.entries(slots, pairs)
-            if shake is not None:
-                c = c + remainder_lift(c * (pairs[0] == pairs[1])[..., None], shake)
+            if perturbation is not None:
+                c = c + remainder_shift(c * (pairs[0] == pairs[1])[..., None], perturbation)
             return [term[..., None, :] for term in (c, *slope)]
 
         log_c, *slope = subsets.eliminate(read, int(sloped))

@@ -1,7 +1,7 @@
 """One regression candidate's statistics from YY', for at least as many responses as rows.
 
 The residuals are never formed, so the cost of a candidate's traces and ridged determinant does
-not grow with p. Where cancellation may have cost a third of the digits, `doubted` says so.
+not grow with p. Where cancellation may have cost a third of the digits, `unreliable` says so.
 """
 
 from functools import cached_property
@@ -51,7 +51,7 @@ class RegressionOuter(RegressionResiduals):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.doubted = jnp.zeros((), bool)
+        self.unreliable = jnp.zeros((), bool)
         self._outer = self.problem.y_core @ self.problem.y_core.T
 
     def _checked(self, share: Array, fit: Hard, defined: Array, noise: Array) -> Array:
@@ -59,7 +59,7 @@ class RegressionOuter(RegressionResiduals):
         tolerance = jnp.maximum(fit.tolerance, 16 * jnp.finfo(share.dtype).eps)
         inherited = jnp.sum((tolerance @ jnp.abs(fit.basis.whitener)) ** 2)
         least = trust(share) + 4 * (noise + inherited)
-        self.doubted |= defined & ~fit.dependent & ~jnp.all(share > least)
+        self.unreliable |= defined & ~fit.dependent & ~jnp.all(share > least)
         return unless(defined, share)
 
     @cached_property

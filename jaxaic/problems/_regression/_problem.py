@@ -137,6 +137,20 @@ class Regression:
         return self.x.dtype
 
     @property
+    def sample_size(self) -> Any:
+        """The number of rows of data."""
+        return self.n
+
+    @property
+    def response_shape(self) -> tuple[int, int]:
+        """The shape of the responses as they are held, in which a candidate is fitted."""
+        return len(self.y), self.p
+
+    def residual_entries(self, width: int) -> int:
+        """Roughly how many numbers the residuals of a candidate of `width` columns take."""
+        return len(self.x) * (width + self.p)
+
+    @property
     def entries(self) -> Any:
         """How many values the responses have."""
         return self.n * self.p

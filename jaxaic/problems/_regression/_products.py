@@ -72,7 +72,7 @@ def _statistics(
     inflation = lane_diagonal(inverse)
     condition = jnp.where((pivots > 0).all(0), inflation.sum(0), np.nan)
     b, s = gram[columns:, :columns], gram[columns:, columns:]
-    ratios, rests, magnification = {}, {}, 2 * condition
+    ratios, traces, magnification = {}, {}, 2 * condition
 
     def table(matrices: Array) -> Gram:
         return Gram(lane_diagonal(matrices), matrices)
@@ -86,7 +86,7 @@ def _statistics(
         rest, level = fold(step, p, (gram, jnp.zeros_like(condition)))
         ratios["log_det"] = level, table(rest[:columns, :columns])
     if "trace" in needs:
-        rests["trace"] = (
+        traces["trace"] = (
             shares.sum(0),
             table(lane_dot((b * shares[:, None])[:, :, None], b[:, None])),
         )
@@ -95,9 +95,9 @@ def _statistics(
     if "whitened_trace" in needs:
         precision = inverse[columns:, columns:]
         total, weighted = (precision * s).sum((0, 1)), lane_dot(precision[:, :, None], b[:, None])
-        rests["whitened_trace"] = total, table(lane_dot(weighted[:, :, None], b[:, None]))
+        traces["whitened_trace"] = total, table(lane_dot(weighted[:, :, None], b[:, None]))
         magnification += condition * (condition + 3 * total)
-    minors = Minors(table(gram[:columns, :columns]), ratios, rests, {})
+    minors = Minors(table(gram[:columns, :columns]), ratios, traces, {})
 
     def chunk(width: int) -> int:
         return for_backend(max(1, 256 // lanes), at_once(2**25, width**2 * lanes))

@@ -109,9 +109,9 @@ class Checkpoint:
         except (ValueError, OSError) as error:
             failure = error
         # Hosts that went on from different states would wait for each other for ever.
-        if job.team.agree(failure is not None):
+        if job.executor.agree(failure is not None):
             raise failure or self._refusal("was refused on another host")
-        if not job.team.same(-1 if state is None else zlib.crc32(_digest(state).encode()) >> 1):
+        if not job.executor.same(-1 if state is None else zlib.crc32(_digest(state).encode()) >> 1):
             raise self._refusal("is not the same file on every host, as on a shared file system")
         if state is not None:
             job.board.offer(state["masks"], state["scores"])
@@ -121,11 +121,11 @@ class Checkpoint:
     def save(self, state: Callable[[], dict[str, Any]], now: bool = False) -> None:
         """Replace the file in one step, unless it was written a moment ago. A failure warns."""
         recent = time.monotonic() - self._saved_at < _SECONDS_BETWEEN_SAVES
-        if self.path is None or not self.job.team.agree(now or not recent):
+        if self.path is None or not self.job.executor.agree(now or not recent):
             return
         # Every host takes part in gathering the state from the devices.
         own, self._saved_at = state(), time.monotonic()
-        if not self.job.team.leads:
+        if not self.job.executor.leads:
             return
         masks, scores = self.job.board.members()
         arrays = {"format": _FORMAT, "version": _VERSION, **self._identity, **own}

@@ -5,15 +5,15 @@ import math
 import time
 from collections.abc import Iterator
 
-from jaxaic._devices import Team, on_interrupt
+from jaxaic._devices import Executor, on_interrupt
 from jaxaic.search._core._outcome import Stop
 
 
 class Clock:
     """A time limit and Ctrl-C, both read between rounds of work so that nothing is half done."""
 
-    def __init__(self, time_limit: float | None, team: Team) -> None:
-        self._start, self._team = time.monotonic(), team
+    def __init__(self, time_limit: float | None, executor: Executor) -> None:
+        self._start, self._executor = time.monotonic(), executor
         self._deadline = self._start + (math.inf if time_limit is None else time_limit)
         self._interrupted = False
         self.stopped: Stop | None = None
@@ -29,9 +29,9 @@ class Clock:
         """
         if self.stopped and not grace:
             return True
-        if not self._team.agree(time.monotonic() >= self._deadline + grace):
+        if not self._executor.agree(time.monotonic() >= self._deadline + grace):
             return False
-        self.stopped = "interrupt" if self._team.agree(self._interrupted) else "time_limit"
+        self.stopped = "interrupt" if self._executor.agree(self._interrupted) else "time_limit"
         return True
 
     def acknowledge_interrupt(self) -> None:

@@ -9,12 +9,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxaic._devices import HOST, Team, recycle_memory, worth_compiling
+from jaxaic._devices import HOST, Executor, recycle_memory, worth_compiling
 from jaxaic._scoring import (
     Scorer,
     double_device,
     host_scores,
-    score_accurately,
+    qr_scores,
     tolerance,
     unlabelled,
 )
@@ -52,7 +52,7 @@ _COVERED = {
 class Job:
     """Used inside `jax.enable_x64(True)`. Masks are of terms, and scores are whole, in float64.
 
-    Work starts on the host, and goes to `team` when that repays compiling.
+    Work starts on the host, and goes to `executor` when that repays compiling.
 
     Attributes:
         compiled: Whether it goes there from the start.
@@ -64,7 +64,7 @@ class Job:
     criterion: Criterion
     space: Space
     top: int
-    team: Team
+    executor: Executor
     clock: Clock
     compiled: bool = False
     dtype: Any = None
@@ -94,26 +94,26 @@ class Job:
             (b for b in self.criterion.bound if b in covered and varying <= covered[b]), None
         )
 
-    def _on(self, team: Team) -> Route:
-        self._roughest = Route(self.scorer, team, not self.team.in_double(self.dtype))
+    def _on(self, executor: Executor) -> Route:
+        self._roughest = Route(self.scorer, executor, not self.executor.in_double(self.dtype))
         return self._roughest
 
     @functools.cached_property
     def devices(self) -> Route:
-        return self._on(self.team)
+        return self._on(self.executor)
 
     @functools.cached_property
     def device(self) -> Route:
         """One of this host's devices, for work too small to share."""
-        return self._on(self.team.local())
+        return self._on(self.executor.local())
 
     @functools.cached_property
     def double(self) -> Route:
         """Where residuals can be compiled in float64. Their rounding has no estimate in float32."""
-        if self.team.in_double(self.dtype):
+        if self.executor.in_double(self.dtype):
             return self.devices
         device = double_device()
-        return Route(self.scorer, Team([device])) if device.platform == "cpu" else self.host
+        return Route(self.scorer, Executor([device])) if device.platform == "cpu" else self.host
 
     def repays(self, program: Hashable, saving: float, compiling: float) -> bool:
         """Whether to compile a program that takes this job's scorer. Costs are in seconds."""
@@ -136,8 +136,8 @@ class Job:
         """Scores by the quickest route that can vouch for each."""
         compiles = self.repays("quick", len(terms) * _QUICK_SAVING, _QUICK_COMPILING)
         scores = (self.device if compiles else self.host).score(self.columns(terms))
-        doubted = np.isnan(scores)
-        scores[doubted] = self.settle(terms[doubted])
+        unreliable = np.isnan(scores)
+        scores[unreliable] = self.settle(terms[unreliable])
         return scores
 
     def verify(self, terms: np.ndarray) -> np.ndarray:
@@ -146,8 +146,8 @@ class Job:
         many = len(terms) > 256 and self.repays(
             ("accurate", masks.shape[1]), saving, _ACCURATE_COMPILING
         )
-        if many and isinstance(team := self.double.team, Team):
-            return score_accurately(self.criterion, self.problem, masks, team.local())
+        if many and isinstance(executor := self.double.executor, Executor):
+            return qr_scores(self.criterion, self.problem, masks, executor.local())
         return self._on_host(masks, False)
 
     def settle(self, terms: np.ndarray) -> np.ndarray:

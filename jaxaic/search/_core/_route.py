@@ -1,4 +1,4 @@
-"""One way of running a job's kernels: on the host, or on a team of devices in its precision."""
+"""One way of running a job's kernels: on the host, or on devices in their precision."""
 
 import contextlib
 import dataclasses
@@ -9,8 +9,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxaic._devices import HOST, Host, Team, shaped_for
-from jaxaic._scoring import Scorer, double_device, score_quickly
+from jaxaic._devices import HOST, Executor, Host, shaped_for
+from jaxaic._scoring import Scorer, double_device, gram_scores
 from jaxaic.criteria import Criterion
 from jaxaic.linalg import Array, namespace, precise
 from jaxaic.problems import FAMILIES, Problem
@@ -29,14 +29,18 @@ def _shared_part(shared: tuple[Criterion, Problem], mask: Array) -> Array:
 class Route:
     """In float32, kernels work on the part of a score that varies, and `whole` adds the rest."""
 
-    def __init__(self, scorer: Scorer, team: Team | Host, single: bool = False) -> None:
-        self.team, self.single, self.dtype = team, single, np.float32 if single else np.float64
+    def __init__(self, scorer: Scorer, executor: Executor | Host, single: bool = False) -> None:
+        self.executor, self.single, self.dtype = (
+            executor,
+            single,
+            np.float32 if single else np.float64,
+        )
         self._scorer = dataclasses.replace(scorer, relative=single)
 
     @functools.cached_property
     def scorer(self) -> Scorer:
-        """The scorer where the team's kernels can read it."""
-        if not self.team.compiles:
+        """The scorer where the executor's kernels can read it."""
+        if not self.executor.compiles:
             return self._scorer
         return self.place(self._scorer.in_precision(self.dtype).outline())
 
@@ -45,8 +49,8 @@ class Route:
         if not self.single:
             return 0.0
         criterion, problem = self._scorer.criterion, self._scorer.problem
-        team = HOST if criterion._takes_numpy(problem.kind) else Team([double_device()])
-        (part,) = team.run(
+        executor = HOST if criterion._takes_numpy(problem.kind) else Executor([double_device()])
+        (part,) = executor.run(
             _shared_part, (), (criterion, problem), [np.zeros(problem.columns, bool)]
         )
         return float(np.nan_to_num(part, posinf=0, neginf=0))
@@ -55,25 +59,25 @@ class Route:
         return np.asarray(scores, float) + self.offset
 
     def precision(self) -> contextlib.AbstractContextManager:
-        """The context for any use of the team."""
+        """The context for any use of the executor."""
         return jax.enable_x64(not self.single)
 
     def shaping(self) -> contextlib.AbstractContextManager:
         """The context in which `for_backend` gives this route's sizes."""
-        return shaped_for(self.team.platform)
+        return shaped_for(self.executor.platform)
 
     def place(self, shared: Any) -> Any:
         with self.precision():
-            return self.team.place(shared)
+            return self.executor.place(shared)
 
     def run(
         self, kernel: Callable, static: tuple[Hashable, ...], shared: Any, shares: Sequence
     ) -> list[Any]:
         with self.precision():
-            return self.team.run(kernel, static, shared, shares)
+            return self.executor.run(kernel, static, shared, shares)
 
     def score(self, masks: np.ndarray) -> np.ndarray:
         """Whole scores by minors, with NaN where they are in doubt."""
         with self.precision():
-            scores = score_quickly(self._scorer, masks, self.team)
+            scores = gram_scores(self._scorer, masks, self.executor)
         return self.whole(scores)

@@ -14,9 +14,9 @@ import numpy as np
 from jaxaic._devices import for_backend
 from jaxaic._scoring import (
     Scorer,
-    accurate_chunk,
-    accurate_seconds,
     in_chunks,
+    qr_chunk,
+    qr_seconds,
     score_chunk,
 )
 from jaxaic.linalg import Array, Listed, namespace, precise, scan, summed_at, take
@@ -71,15 +71,15 @@ def _kernel(slots: int, width: int, length: int, scorer: Scorer, share: Any) -> 
                 xp.hstack([always, chosen]),
                 xp.hstack([xp.ones_like(always, bool), used]),
             )
-            return scorer.quick(Listed(indices.T, used.T))
+            return scorer.scores(Listed(indices.T, used.T))
         masks = ((chosen[..., None] == xp.arange(terms)) & used[..., None]).any(1)
         masks = problem.spanning(space.columns(masks | space.include))
         if scorer.minors is None:
             return score_chunk(scorer.criterion, problem, False, width, masks)
-        return scorer.quick_masks(masks, width)
+        return scorer.mask_scores(masks, width)
 
     if scorer.minors is None:
-        chunk = length if xp is np else accurate_chunk(problem, width)
+        chunk = length if xp is np else qr_chunk(problem, width)
     else:
         chunk = max(scorer.chunk(width, xp is np), 1 << (2**14 // width**2).bit_length())
 
@@ -110,7 +110,7 @@ def seconds_each(job: Job, size: int) -> float:
     """A rough cost on one core of a candidate with `size` free terms, for planning alone."""
     width = job.space._replace(max_size=size + job.space.include.sum()).most_columns + 1
     if job.needs is None:
-        return accurate_seconds(job.problem, width)
+        return qr_seconds(job.problem, width)
     minors = 3e-8 * width + 6e-10 * width**3
     return minors if job.shares_grams else minors + 3e-6 + 3e-10 * job.problem.p**0.5 * width**2 * 4
 
@@ -142,17 +142,17 @@ class Combinations(Enumeration):
     def _slots(self, size: int, route: Route) -> int:
         """Matrices come in a few widths, and in one where compiling more would not pay."""
         widest = max(1, self.largest)
-        if not route.team.compiles:
+        if not route.executor.compiles:
             return max(1, size)
         if sum(self.counts) * seconds_each(self.job, widest) < 4:
             return widest
         return min(widest, max(8, -(-size // 4) * 4))
 
     def plan(self, start: int, route: Route) -> list[range]:
-        size, speed = self._size(start), for_backend(1, 50) if route.team.compiles else 0.2
+        size, speed = self._size(start), for_backend(1, 50) if route.executor.compiles else 0.2
         seconds = self.block_length * seconds_each(self.job, size) / speed
         most = int(np.clip(0.2 / seconds, 1, _BLOCKS_IN_A_CALL))
-        return dealt(start, self.starts[size + 1], route.team.size, most)
+        return dealt(start, self.starts[size + 1], route.executor.size, most)
 
     def kernel(self, block: int, route: Route) -> tuple[Callable, tuple]:
         slots, space = self._slots(self._size(block), route), self.job.space

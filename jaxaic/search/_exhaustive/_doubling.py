@@ -58,15 +58,15 @@ def _kernel(widths: tuple[int, ...], screened: bool, scorer: Scorer, share: Any)
         tree, too_large = Tree(order, chosen[index], widths), tail_sizes > room[index]
         if screened:
             best, fits = Screened(tree), xp.arange(len(widths) + 1) <= room[index]
-            by_size = xp.where(fits, scorer.quick(best), np.inf)
+            by_size = xp.where(fits, scorer.scores(best), np.inf)
             count = xp.sum(fits * np.array(choices), dtype=np.int32)
         else:
             out, count = ruled_out(too_large, marginal, tail_cuts >= cut_room[index][:, None])
-            scores = xp.where(out, np.inf, scorer.quick(tree))
+            scores = xp.where(out, np.inf, scorer.scores(tree))
             by_size = least_by_size(scores)
 
         def weigh() -> tuple[Array, ...]:
-            every = xp.where(too_large, np.inf, scorer.quick(best.widen())) if screened else scores
+            every = xp.where(too_large, np.inf, scorer.scores(best.widen())) if screened else scores
             return *_weighed(every, least), every
 
         def skip() -> tuple[Array, ...]:
@@ -86,7 +86,7 @@ class Doubling(Enumeration):
         self.space = job.space
         self._monotone = (
             job.bound is not None
-            and len(job.scorer.minors.plain.ratios | job.scorer.minors.plain.rests) == 1
+            and len(job.scorer.minors.plain.ratios | job.scorer.minors.plain.traces) == 1
         )
         self._margin = 2 * math.log(job.space.candidates / _NEGLIGIBLE)
         free, widths = np.flatnonzero(job.space.free), job.space.widths
@@ -108,8 +108,10 @@ class Doubling(Enumeration):
         self.blocks, self.block_length = 2 ** len(self.head), 2**count
 
     def plan(self, start: int, route: Route) -> list[range]:
-        most = for_backend(_BLOCKS_IN_A_CALL, 64) if route.team.compiles else _BLOCKS_ON_THE_HOST
-        return dealt(start, self.blocks, route.team.size, most)
+        most = (
+            for_backend(_BLOCKS_IN_A_CALL, 64) if route.executor.compiles else _BLOCKS_ON_THE_HOST
+        )
+        return dealt(start, self.blocks, route.executor.size, most)
 
     def kernel(self, block: int, route: Route) -> tuple[Callable, tuple]:
         steady = not route.scorer.guarded and self.space.plain
@@ -125,7 +127,7 @@ class Doubling(Enumeration):
 
     def share(self, blocks: range, cuts: Cuts, route: Route, best: float) -> Any:
         count, slots = len(blocks), len(self._head_columns)
-        if route.team.compiles:
+        if route.executor.compiles:
             count, slots = _BLOCKS_IN_A_CALL, padded_count(slots)
         heads, (rows, bounds) = self._heads(blocks.start, count), cuts.arrays()
         order = np.concatenate([padded(self._head_columns, slots), self._tail_columns])

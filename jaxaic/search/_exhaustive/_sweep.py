@@ -117,7 +117,7 @@ class _Sweep:
 
     def _scores(self, block: int) -> np.ndarray:
         if block not in self._known:
-            alone = self.route.team.size == 1 or self.route is not self.job.devices
+            alone = self.route.executor.size == 1 or self.route is not self.job.devices
             self._run(self.route if alone else self.job.device, [range(block, block + 1)])
         return self.route.whole(self._known[block])
 
@@ -126,9 +126,9 @@ class _Sweep:
         scores = self._scores(block)
         positions = np.flatnonzero(scores != np.inf)
         scores, terms = scores[positions], self.order.terms(block, positions)
-        doubted = np.flatnonzero(np.isnan(scores))
-        scores[doubted] = self.job.settle(terms[doubted])
-        settled = np.isin(np.arange(len(scores)), doubted)
+        unreliable = np.flatnonzero(np.isnan(scores))
+        scores[unreliable] = self.job.settle(terms[unreliable])
+        settled = np.isin(np.arange(len(scores)), unreliable)
         self.job.board.offer(terms[settled], scores[settled])
         self.job.submit(terms[~settled], self.job.floor(scores[~settled]), by_size=True)
         if not np.isfinite(scores.min(initial=np.inf)):

@@ -58,7 +58,7 @@ def leap(moves: Neighbours, terms: np.ndarray) -> np.ndarray:
 
 @precise
 def _quick_prefixes(scorer: Scorer, columns: Listed) -> Array:
-    return scorer.quick(Prefixes(columns))
+    return scorer.scores(Prefixes(columns))
 
 
 def best_prefix(moves: Neighbours) -> np.ndarray | None:
@@ -89,8 +89,8 @@ def best_prefix(moves: Neighbours) -> np.ndarray | None:
         scores = route.whole(route.run(_quick_prefixes, (), route.scorer, [share])[0])[
             ends[lengths - 1] - 1
         ]
-    doubted = np.isnan(scores)
-    scores[doubted] = job.settle(place < lengths[doubted, None])
+    unreliable = np.isnan(scores)
+    scores[unreliable] = job.settle(place < lengths[unreliable, None])
     job.scored += len(lengths)
     return place < lengths[scores.argmin()]
 

@@ -55,12 +55,12 @@ def quick_moves(scorer: Scorer, share: tuple[Toggles, Array]) -> Array:
     toggles, wanted = share
     xp, dtype = namespace(wanted), scorer.problem.dtype
     if scorer.shares_grams:
-        scores = scorer.quick(toggles)
+        scores = scorer.scores(toggles)
         # Every score passes through the factors of the subset itself.
         return xp.where(wanted, xp.where(xp.isnan(scores[-1]), np.nan, scores), np.inf)
     chunk = scorer.chunk(len(toggles.base.used) + 2, on_host(wanted))
     scores = xp.where(wanted, np.nan, np.inf).astype(dtype)
-    return filled(scores, lambda at: scorer.quick(toggles.listed(at)), chunk)
+    return filled(scores, lambda at: scorer.scores(toggles.listed(at)), chunk)
 
 
 class Proposal(NamedTuple):

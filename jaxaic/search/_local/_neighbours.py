@@ -5,8 +5,8 @@ import math
 import jax
 import numpy as np
 
-from jaxaic._devices import Team, lightly_optimised
-from jaxaic._scoring import accurate_seconds
+from jaxaic._devices import Executor, lightly_optimised
+from jaxaic._scoring import qr_seconds
 from jaxaic.criteria import Criterion
 from jaxaic.linalg import padded
 from jaxaic.problems import Problem
@@ -59,7 +59,7 @@ class Neighbours(Moves):
         job = self.job
         scores, widest = job.score(terms), int(job.columns(terms).sum(1).max(initial=0))
         job.scored += len(terms)
-        self.seconds += 1e-3 + len(terms) * accurate_seconds(job.problem, widest) / 8
+        self.seconds += 1e-3 + len(terms) * qr_seconds(job.problem, widest) / 8
         return scores
 
     def offer(self, terms: np.ndarray, scores: np.ndarray) -> None:
@@ -109,7 +109,7 @@ class Neighbours(Moves):
         else:
             scores = np.where(wanted, np.nan, np.inf)
         rows, moves = np.nonzero(np.isnan(scores))
-        each = 2e-4 + accurate_seconds(job.problem, int(job.columns(terms).sum())) / 8
+        each = 2e-4 + qr_seconds(job.problem, int(job.columns(terms).sum())) / 8
         length = max(1, min(_MASK_ENTRIES // scores.shape[1], int(_SECONDS_BETWEEN_CHECKS / each)))
         for start in range(0, len(rows), length):
             at = rows[start : start + length], moves[start : start + length]
@@ -156,14 +156,14 @@ def toggled_scores(
 
     `include`, `exclude` and `max_size` play no part.
     """
-    none, team = np.zeros_like(terms), Team()
+    none, executor = np.zeros_like(terms), Executor()
     with jax.enable_x64(True):
         job = Job(
             problem,
             criterion,
             space._replace(include=none, exclude=none),
             1,
-            team,
-            Clock(None, team),
+            executor,
+            Clock(None, executor),
         )
         return Neighbours(job).singles(terms, ~none)[:-1]

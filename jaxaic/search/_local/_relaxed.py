@@ -199,12 +199,12 @@ class Relaxed(Search):
                 length = min(len(logits), for_backend(cpu=4, accelerator=256))
             padded = np.pad(logits, ((0, -len(logits) % length), (0, 0)))
             hands = np.split(padded, len(padded) // length)
-            for first in range(0, len(hands), route.team.size):
+            for first in range(0, len(hands), route.executor.size):
                 job.report(first / len(hands) / 2)
                 if first and job.clock.expired():
                     break
                 found += route.run(
-                    _descend_softly, static, shared, hands[first : first + route.team.size]
+                    _descend_softly, static, shared, hands[first : first + route.executor.size]
                 )
             logits = np.concatenate(found)[: len(logits)]
         return _rounded(job.space, working, logits)

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 
-from jaxaic._scoring import Scorer, filled, quick_width, repaired, score_stack
+from jaxaic._scoring import Scorer, filled, gram_width, repaired, score_stack
 from jaxaic.linalg import Array, listed
 from jaxaic.search._core import Space
 from jaxaic.search._local._moves import Moves, column_toggles, quick_moves
@@ -40,7 +40,7 @@ class TracedMoves(Moves):
             )
             scores = jnp.where(terms.sum() > self.width, scores, found)
         elif scorer.minors is not None:
-            width = min(self.width, quick_width(self.problem))
+            width = min(self.width, gram_width(self.problem))
             chunk = scorer.chunk(width)
-            scores = filled(scores, lambda at: scorer.quick_masks(masks_at(at), width), chunk)
+            scores = filled(scores, lambda at: scorer.mask_scores(masks_at(at), width), chunk)
         return repaired(scorer, scores, masks_at, self.width).reshape(wanted.shape)

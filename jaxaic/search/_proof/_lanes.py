@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxaic._devices import Team, for_backend, lightly_optimised
+from jaxaic._devices import Executor, for_backend, lightly_optimised
 from jaxaic.linalg import barrier, padded, precise
 from jaxaic.search._core import Route
 from jaxaic.search._proof._nodes import (
@@ -150,8 +150,8 @@ class Lanes:
     """The host's side: nodes of up to `width` free columns wait here until a lane runs low."""
 
     def __init__(self, route: Route, width: int, determinant: bool, node: Batch) -> None:
-        assert isinstance(route.team, Team)
-        self.team = route.team
+        assert isinstance(route.executor, Executor)
+        self.executor = route.executor
         self.route, self.width, self.waiting = route, width, Pile()
         self.eps, self.steps = float(np.finfo(route.dtype).eps), _FIRST_STEPS
         node = self._typed(resized(node, np.zeros(1, int), width))
@@ -161,14 +161,14 @@ class Lanes:
             self.batch = (
                 1 << int(np.clip(room, 8, for_backend(cpu=64, accelerator=4096))).bit_length() - 1
             )
-        self._static, self.tops = (determinant, self.batch), np.zeros(route.team.size, int)
+        self._static, self.tops = (determinant, self.batch), np.zeros(route.executor.size, int)
         self._blank = jax.tree.map(lambda field: field[:0], node)
         self.stock = min(_STOCK, 32 * self.batch)
         # A step pushes at most a batch more than it pops, and takes a free column from each node.
         self._capacity = self.stock + 2 * _DELIVERY + self.batch * (width + 2)
-        self._stolen = np.full((route.team.size, _MOST_STOLEN), self._capacity, np.int32)
+        self._stolen = np.full((route.executor.size, _MOST_STOLEN), self._capacity, np.int32)
         self._held = None
-        self._call(_empty, (self._capacity,), None, [node] * route.team.size)
+        self._call(_empty, (self._capacity,), None, [node] * route.executor.size)
 
     def __len__(self) -> int:
         return self.waiting.count + int(self.tops.sum())
@@ -180,7 +180,7 @@ class Lanes:
 
     def _call(self, kernel: Any, static: tuple, shared: Any, shares: list) -> list:
         with self.route.precision():
-            results, self._held = self.team.resume(kernel, static, shared, shares, self._held)
+            results, self._held = self.executor.resume(kernel, static, shared, shares, self._held)
         return results
 
     def take(self, batch: Batch, rows: np.ndarray) -> np.ndarray:
@@ -235,7 +235,7 @@ class Lanes:
         """Each lane's nodes, without their matrices, and the places of those that are open."""
         found = []
         for nodes, top, stolen in zip(
-            self.team.fetch(lambda stack: stack.nodes, self._held),
+            self.executor.fetch(lambda stack: stack.nodes, self._held),
             self.tops,
             self._stolen,
             strict=True,

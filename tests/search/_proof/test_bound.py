@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
-from jaxaic._devices import Team
+from jaxaic._devices import Executor
 from jaxaic.search._core._clock import Clock
 from jaxaic.search._core._job import Job
 from jaxaic.search._core._space import Space
@@ -17,7 +17,7 @@ from tests.tiers import thorough
 
 def job_for(problem, criterion, **limits):
     space = Space.whole(problem)._replace(**limits)
-    return Job(problem, criterion, space, 1, Team(), Clock(None, Team()))
+    return Job(problem, criterion, space, 1, Executor(), Clock(None, Executor()))
 
 
 @pytest.mark.parametrize(

@@ -15,14 +15,14 @@ from jaxaic._scoring._evaluation import score_values
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._reads import statistics_read
 from jaxaic.linalg import Array, Stack, Subsets, each, fold, namespace, on_host, precise
-from jaxaic.problems import FAMILIES, Problem, Regression
+from jaxaic.problems import FAMILIES, Problem
 
 Values = dict[str, Array]
 # Forming and eliminating a Gram matrix of unit columns moves it by about this many ε at the most.
 _BACKWARD_ERROR = 4
-# A shake is this many times larger, so that its effect stands clear of the rounding itself.
+# A perturbation is this many times larger, so that its effect stands clear of the rounding itself.
 _AMPLIFICATION = 16
-_WIDEST_QUICK = 64
+_WIDEST_GRAM = 64
 
 
 def backward_error(dtype: Any) -> float:
@@ -30,15 +30,15 @@ def backward_error(dtype: Any) -> float:
     return _BACKWARD_ERROR * float(np.finfo(dtype).eps)
 
 
-def quick_width(problem: Problem) -> int:
+def gram_width(problem: Problem) -> int:
     """The most columns of a candidate that is scored by its own minors. It is one of a few."""
-    return min(problem.widest + -problem.widest % 8, problem.columns, _WIDEST_QUICK) or 1
+    return min(problem.widest + -problem.widest % 8, problem.columns, _WIDEST_GRAM) or 1
 
 
 def tolerance(problem: Problem, dtype: Any, scores: Array = 0.0) -> Array:
     """The most error that the quick route lets pass in a score."""
     xp, eps = namespace(problem.finite, scores), float(np.finfo(dtype).eps)
-    rows = problem.n if isinstance(problem, Regression) else problem.N
+    rows = problem.sample_size
     wanted = (0.1 if eps > 1e-10 else 1e-6) * xp.maximum(1, rows / 100)
     # No route does much better than this, where there are many responses or the score is huge.
     floor = eps * xp.maximum(problem.entries, abs(scores) / 2)
@@ -93,14 +93,14 @@ class Scorer:
         )
         return scorer.in_precision(problem.dtype) if on_host(minors, problem) else scorer
 
-    def _shake(self, dtype: Any) -> Array:
+    def _perturbation(self, dtype: Any) -> Array:
         return _AMPLIFICATION * backward_error(dtype) + self.rounding**2
 
     def _well_conditioned(self, dtype: Any) -> Array:
         """Whether the bound over all subsets puts every score within the tolerance."""
         if self.magnification is None:
             return False
-        error = self.magnification * self._shake(dtype) / _AMPLIFICATION
+        error = self.magnification * self._perturbation(dtype) / _AMPLIFICATION
         return error <= tolerance(self.problem, dtype)
 
     def in_precision(self, dtype: Any) -> "Scorer":
@@ -139,43 +139,45 @@ class Scorer:
             cpu=32 if self.minors.plain.ratios else 64, accelerator=at_once(2**26, entries)
         )
 
-    def _statistics(self, subsets: Subsets, shake: Array | None) -> Values:
-        return self.minors(self.problem, self.criterion._ridge_for(self.problem), subsets, shake)
+    def _statistics(self, subsets: Subsets, perturbation: Array | None) -> Values:
+        return self.minors(
+            self.problem, self.criterion._ridge_for(self.problem), subsets, perturbation
+        )
 
-    def quick(self, subsets: Subsets) -> Array:
+    def scores(self, subsets: Subsets) -> Array:
         """Scores by minors; NaN where only the accurate route can tell."""
         return self._tested(functools.partial(self._statistics, subsets))
 
-    def quick_masks(self, masks: Array, width: int) -> Array:
-        """`quick` for boolean `masks[N, K]`. Those of more than `width` columns are in doubt."""
+    def mask_scores(self, masks: Array, width: int) -> Array:
+        """`scores` for boolean `masks[N, K]`. Those of more than `width` columns are in doubt."""
         stack = Stack(masks, width, functools.partial(self.chunk, host=on_host(masks)))
         scores = self._tested(
-            lambda shake: stack.map(lambda subsets: self._statistics(subsets, shake))
+            lambda perturbation: stack.map(lambda subsets: self._statistics(subsets, perturbation))
         )
         if width >= masks.shape[1]:
             return scores
-        return namespace(masks).where(stack.sizes > width, self._doubt(stack.sizes), scores)
+        return namespace(masks).where(stack.sizes > width, self._failed(stack.sizes), scores)
 
     def _twice(self, statistics: Callable[[Array], Values]) -> tuple[Values, Values]:
         """The statistics, and those of the perturbed matrices unless the bound makes them idle."""
-        like, shake = self.problem.n, self._shake(self.problem.dtype)
+        like, perturbation = self.problem.n, self._perturbation(self.problem.dtype)
         if self.magnification is None or on_host(like) or for_backend(False, accelerator=True):
-            both = each(statistics, shake * namespace(like).arange(2, dtype=like.dtype))
+            both = each(statistics, perturbation * namespace(like).arange(2, dtype=like.dtype))
             return tuple({name: pair[at] for name, pair in both.items()} for at in (0, 1))  # type: ignore[return-value]
         # One or two turns of a loop compile once, where a branch would compile twice.
         traced_once = jax.jit(statistics)
 
         def turn(index: Array, state: tuple[Values, Values]) -> tuple[Values, Values]:
-            found = traced_once(index.astype(like.dtype) * shake)
+            found = traced_once(index.astype(like.dtype) * perturbation)
             return jax.tree.map(functools.partial(jnp.where, index == 0), found, state[0]), found
 
-        shapes = traced_once.eval_shape(shake)
+        shapes = traced_once.eval_shape(perturbation)
         zeros = {name: jnp.zeros_like(like, shape=one.shape) for name, one in shapes.items()}
         turns = jnp.where(self._well_conditioned(like.dtype), 1, 2)
         return fold(turn, turns, (zeros, zeros))
 
     def _tested(self, statistics: Callable[[Array | None], Values]) -> Array:
-        """Scores from `statistics(shake)`, with NaN where they fail the error test."""
+        """Scores from `statistics(perturbation)`, with NaN where they fail the error test."""
         if not self.guarded:
             return self.from_values(statistics(None))
         problem, xp = self.problem, namespace(self.problem.finite)
@@ -184,16 +186,16 @@ class Scorer:
         # One statistic at a time, or their effects on the score could cancel.
         moved = xp.zeros_like(scores)
         for name in sorted(values.keys() & self.minors.needs - self.minors.plain.sums.keys()):
-            shaken = self.from_values(values | {name: perturbed[name]})
-            moved = moved + xp.where(shaken == scores, 0, abs(shaken - scores))
+            perturbed_scores = self.from_values(values | {name: perturbed[name]})
+            moved = moved + xp.where(perturbed_scores == scores, 0, abs(perturbed_scores - scores))
         allowed = tolerance(problem, problem.dtype, xp.where(xp.isfinite(scores), scores, 0))
         sure = xp.isfinite(
             sum([*values.values(), *perturbed.values(), *self.minors.shared.values()])
         )
         return xp.where(
-            sure & (moved <= _AMPLIFICATION * allowed), scores, self._doubt(values["size"])
+            sure & (moved <= _AMPLIFICATION * allowed), scores, self._failed(values["size"])
         )
 
-    def _doubt(self, sizes: Array) -> Array:
-        hopeless = self.minors.hopeless(self.problem, sizes)
-        return namespace(sizes).where(hopeless, np.inf, np.nan).astype(self.problem.dtype)
+    def _failed(self, sizes: Array) -> Array:
+        undefined = self.minors.undefined(self.problem, sizes)
+        return namespace(sizes).where(undefined, np.inf, np.nan).astype(self.problem.dtype)

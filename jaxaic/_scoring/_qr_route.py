@@ -9,27 +9,20 @@ from jaxaic._scoring._evaluation import score_source, score_values
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._reads import statistics_read
 from jaxaic.linalg import Array, each, on_host, precise
-from jaxaic.problems import FAMILIES, Problem, Regression
+from jaxaic.problems import FAMILIES, Problem
 
 
-def accurate_entries(problem: Problem, width: int) -> int:
-    """Roughly how many numbers one candidate's residuals take."""
-    if isinstance(problem, Regression):
-        return len(problem.x) * (width + problem.p)
-    return problem.p * (len(problem.root) + (0 if problem.basis is None else width))
-
-
-def accurate_chunk(problem: Problem, width: int) -> int:
+def qr_chunk(problem: Problem, width: int) -> int:
     """How many candidates' residuals to hold at once."""
-    entries = accurate_entries(problem, width)
+    entries = problem.residual_entries(width)
     return for_backend(
         cpu=max(1, min(16, 2**16 // entries)), accelerator=min(1024, at_once(2**24, entries))
     )
 
 
-def accurate_seconds(problem: Problem, width: int) -> float:
+def qr_seconds(problem: Problem, width: int) -> float:
     """A rough cost of one candidate's arithmetic on one core."""
-    rows, p = (problem.y if isinstance(problem, Regression) else problem.root).shape
+    rows, p = problem.response_shape
     return 5e-6 + 1e-9 * rows * (width + p) * (width + min(p, rows))
 
 

@@ -32,12 +32,12 @@ def apart() -> Iterator[None]:
         yield
 
 
-class Team:
+class Executor:
     """Lanes that each take one share of a round of work.
 
     Several devices make a lane each, under `shard_map`. Every host gets every lane's result, so
     all hosts take the same decisions. A lone CPU device gets a thread for each core instead,
-    because XLA runs small operations on one core. No back end starts until the team is used.
+    because XLA runs small operations on one core. No back end starts until the executor is used.
     """
 
     compiles = True
@@ -76,10 +76,10 @@ class Team:
             raise ValueError(f"dtype must be float32, float64 or None, not {dtype!r}.")
         return np.dtype(dtype) == np.float64
 
-    def local(self) -> "Team":
-        """A team of one of this host's devices, for work too small to share."""
+    def local(self) -> "Executor":
+        """An executor of one of this host's devices, for work too small to share."""
         here = jax.process_index()
-        return Team([device for device in self.devices if device.process_index == here][:1])
+        return Executor([device for device in self.devices if device.process_index == here][:1])
 
     def _spread(self, tree: Any, spec: PartitionSpec) -> Any:
         assert self.mesh is not None
