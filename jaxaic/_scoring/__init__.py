@@ -21,35 +21,3 @@ from jaxaic._scoring._replicates import entries_held, replicate, serves
 from jaxaic._scoring._snapshot import Snapshot
 from jaxaic._scoring._stacks import check_single, checked_masks, score_masks
 from jaxaic._scoring._traced import on_device, score_traced
-
-__all__ = [
-    "Scorer",
-    "Snapshot",
-    "check_single",
-    "checked_masks",
-    "double_device",
-    "entries_held",
-    "filled",
-    "gram_scores",
-    "gram_width",
-    "host_scores",
-    "in_chunks",
-    "on_device",
-    "placeholder_statistics",
-    "qr_chunk",
-    "qr_scores",
-    "qr_seconds",
-    "repaired",
-    "replicate",
-    "score_chunk",
-    "score_masks",
-    "score_residuals",
-    "score_source",
-    "score_stack",
-    "score_traced",
-    "score_values",
-    "serves",
-    "statistics_read",
-    "tolerance",
-    "unlabelled",
-]

@@ -55,7 +55,7 @@ def test_minors_and_traces_of_a_family(name, where, monkeypatch):
 
     @precise
     def statistics(a, h, family):
-        A, H = Gram.of(a).lifted(0.5), Gram.of(h)
+        A, H = Gram.of(a).shifted(0.5), Gram.of(h)
         family = Tree(*family, widths=(2, 1)) if name == "tree" else family
         return (
             family.log_ratio(H, A),

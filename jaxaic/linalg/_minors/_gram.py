@@ -26,7 +26,7 @@ def picked(matrices: Array, pairs: Pairs) -> Array:
     return take(matrices.reshape(count, width**2).T, pairs[0] * width + pairs[1])
 
 
-def trust(like: Array) -> float:
+def cancellation_limit(like: Array) -> float:
     """The least share of a quantity that may survive cancellation: two thirds of its digits do."""
     return float(namespace(like).finfo(like.dtype).eps) ** (1 / 3)
 
@@ -58,7 +58,7 @@ class Gram(NamedTuple):
         table = weighted @ rows.T
         return cls(diagonal, table + xp.eye(len(rows), dtype=rows.dtype) if identity else table)
 
-    def lifted(self, amount: Array | None) -> "Gram":
+    def shifted(self, amount: Array | None) -> "Gram":
         """The matrix with a number, or a vector, added to its diagonal."""
         if amount is None:
             return self

@@ -18,12 +18,12 @@ from jaxaic.linalg._minors._subsets import Subsets
 
 def lowered(a: Gram, perturbation: Array | None) -> Gram:
     """A perturbed_scores matrix of unit columns. Dependent ones are left with a negative pivot."""
-    return a.lifted(None if perturbation is None else -perturbation)
+    return a.shifted(None if perturbation is None else -perturbation)
 
 
 def raised(h: Gram, perturbation: Array | None) -> Gram:
     """A perturbed_scores matrix of inner products."""
-    return h.lifted(None if perturbation is None else perturbation * h.diagonal)
+    return h.shifted(None if perturbation is None else perturbation * h.diagonal)
 
 
 def remainder_shift(diagonal: Array, perturbation: Array | None) -> Array | None:
@@ -31,7 +31,7 @@ def remainder_shift(diagonal: Array, perturbation: Array | None) -> Array | None
     return None if perturbation is None else perturbation * namespace(diagonal).sqrt(abs(diagonal))
 
 
-def rest_of(total: Array, part: Array, perturbation: Array | None) -> Array:
+def unexplained(total: Array, part: Array, perturbation: Array | None) -> Array:
     """`total - part`; when perturbed_scores, NaN unless something is left."""
     if perturbation is None:
         return total - part
@@ -64,10 +64,12 @@ class Minors(NamedTuple):
         a = lowered(self.a, perturbation)
         for name, (level, c) in self.ratios.items():
             found[name] = level + subsets.log_ratio(
-                c.lifted(remainder_shift(c.diagonal, perturbation)), a
+                c.shifted(remainder_shift(c.diagonal, perturbation)), a
             )
         for name, (total, h) in self.traces.items():
-            found[name] = rest_of(total, subsets.trace(a, raised(h, perturbation)), perturbation)
+            found[name] = unexplained(
+                total, subsets.trace(a, raised(h, perturbation)), perturbation
+            )
         return found
 
     def magnification(self, columns: int, rest_weight: float) -> Array:

@@ -156,7 +156,7 @@ class MeanMinors:
             slope, a_slope, c, c_slope = self.further["slopes"]
             slope = (
                 slope
-                + subsets.trace(c.lifted(perturbation), c_slope)
+                + subsets.trace(c.shifted(perturbation), c_slope)
                 - subsets.trace(lowered(self.plain.a, perturbation), a_slope)
             )
             found["square_distance"] = (
@@ -178,6 +178,6 @@ class MeanMinors:
                 found["complement_square_trace"] = (
                     square_trace
                     - 2 * traces[1]
-                    + subsets.square_trace(basis.lifted(perturbation), v)
+                    + subsets.square_trace(basis.shifted(perturbation), v)
                 )
         return found

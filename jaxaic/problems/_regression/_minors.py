@@ -23,6 +23,7 @@ from jaxaic.linalg import (
     Subsets,
     Unrelated,
     barrier,
+    cancellation_limit,
     cholesky,
     inverse_of,
     log_product,
@@ -33,9 +34,8 @@ from jaxaic.linalg import (
     picked,
     raised,
     remainder_shift,
-    rest_of,
     take,
-    trust,
+    unexplained,
 )
 from jaxaic.problems._regression._problem import Regression
 from jaxaic.problems._regression._statistics import candidate_ridge, full_ridge, scaled_ridge
@@ -91,7 +91,7 @@ class RegressionMinors:
         further: dict[str, Any] = {}
         if needs & {"ridge_whitened_trace", *cls.shared_names - {"columns"}}:
             full_trace = spectra.w.sum()
-            clear = (full_trace > trust(full_trace) ** 2) & (problem.n > problem.rank)
+            clear = (full_trace > cancellation_limit(full_trace) ** 2) & (problem.n > problem.rank)
             shared["full_trace"] = full_trace = xp.where(clear, full_trace, np.nan)
             precision = 1 / (spectra.w + full_ridge(problem, full_trace, ridge))
             shared["full_square_trace"] = xp.sum(spectra.w**2)
@@ -167,13 +167,13 @@ class RegressionMinors:
         if ridged or squared:
             total, b = plain.traces["trace"]
             log_a, explained, *curve = subsets.series(a, raised(b, perturbation), 1 + squared)
-            found["trace"] = rest_of(total, explained, perturbation)
+            found["trace"] = unexplained(total, explained, perturbation)
         if squared:
-            # Both sides come from eliminations, so the perturbation moves them apart. The curve is a
-            # difference itself, and has more rounding than a move of the matrices accounts for.
+            # Both sides come from eliminations, so the perturbation moves them apart. The curve is
+            # a difference itself, and has more rounding than a move of the matrices accounts for.
             total, b_squared = further["square_trace"]
-            lost = 2 * subsets.trace(plain.a.lifted(perturbation), b_squared)
-            found["square_trace"] = rest_of(
+            lost = 2 * subsets.trace(plain.a.shifted(perturbation), b_squared)
+            found["square_trace"] = unexplained(
                 total - 2 * curve[0], lost, None if perturbation is None else -4 * perturbation
             )
         if "leverage" in further:

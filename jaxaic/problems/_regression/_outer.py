@@ -13,11 +13,11 @@ from jax import Array
 from jaxaic.linalg import (
     Hard,
     barrier,
+    cancellation_limit,
     log_product,
     positive,
     restricted_log_det,
     tridiagonal,
-    trust,
 )
 from jaxaic.problems._regression._minors import RegressionMinors
 from jaxaic.problems._regression._problem import Observations
@@ -58,7 +58,7 @@ class RegressionOuter(RegressionResiduals):
         """Doubt a share of a sum of squares that is near cancellation or the data's `noise`."""
         tolerance = jnp.maximum(fit.tolerance, 16 * jnp.finfo(share.dtype).eps)
         inherited = jnp.sum((tolerance @ jnp.abs(fit.basis.whitener)) ** 2)
-        least = trust(share) + 4 * (noise + inherited)
+        least = cancellation_limit(share) + 4 * (noise + inherited)
         self.unreliable |= defined & ~fit.dependent & ~jnp.all(share > least)
         return unless(defined, share)
 
