@@ -25,4 +25,5 @@ __all__ = [
     "two_sample",
 ]
 
-_pickles.install()
+_pickles.register_types()
+_pickles.answer_to_old_paths()

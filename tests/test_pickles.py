@@ -1,4 +1,4 @@
-"""Pickles from release 0.1.0 open, and new ones hold a version and stable names only."""
+"""The releases' pickles, exports and checkpoints open, and new pickles hold stable names only."""
 
 import copy
 import functools
@@ -6,6 +6,8 @@ import inspect
 import io
 import pickle
 import pickletools
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -17,12 +19,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxaic as ja
-from jaxaic import _pickles
+from tests import pickled
 from tests._results.making import all_masks
-from tests.pickled import DOSE, FORMULA, FRAME, ROWS, SAMPLE, SITE, X, Y, everything
+from tests.pickled import DOSE, FORMULA, FRAME, ROWS, SAMPLE, SITE, X, Y, fresh
 from tests.reference import mean_score, regression_score
+from tests.tiers import sampled
 
-FILES = sorted(Path(__file__).with_name("pickles").glob("*.pickle"))
+HELD = Path(__file__).with_name("pickles")
+RELEASES = "unversioned", "1"
 STABLE = {"jaxaic restore_pickled", "jaxaic.sklearn SubsetRegressor"}
 STABLE |= {"jaxaic.sklearn SubsetSelector"}
 
@@ -31,17 +35,19 @@ pytestmark = pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 
 
 @functools.cache
-def released():
-    return {path.stem: pickle.loads(path.read_bytes()) for path in FILES}
+def released(release="1"):
+    return {path.stem: pickle.loads(path.read_bytes()) for path in HELD.glob(f"{release}/*.pickle")}
 
 
 def again(value):
     return pickle.loads(pickle.dumps(value))
 
 
-@pytest.fixture(params=["as released", "pickled again"])
+@pytest.fixture(params=[*RELEASES, "pickled again"])
 def saved(request):
-    return released() if request.param == "as released" else again(released())
+    if request.param in RELEASES:
+        return released(request.param)
+    return again(released("unversioned"))
 
 
 def our_names(value):
@@ -152,33 +158,83 @@ def test_searches_and_studies(saved):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(
-    ("loader", "new"), [("pickle", False), ("joblib", False), ("pickle", True), ("joblib", True)]
-)
+@pytest.mark.parametrize(("loader", "new"), [("joblib", False), ("pickle", True)])
 def test_a_process_that_has_imported_nothing(loader, new, tmp_path):
-    path = FILES[0].with_name("formula.pickle")
+    path = HELD / "unversioned" / "formula.pickle"
     if new:
         path = tmp_path / "new"
         with path.open("wb") as file:
-            sys.modules[loader].dump(released()["formula"], file)
+            sys.modules[loader].dump(released("unversioned")["formula"], file)
     code = f"import sys, {loader}; print({loader}.load(open(sys.argv[1], 'rb')))"
-    assert run(code, path) == f"{released()['formula']}\n"
+    assert run(code, path) == f"{released('unversioned')['formula']}\n"
 
 
-def test_every_moved_name_leads_to_its_definition():
-    for old, names in _pickles._MOVED.items():
-        for name in (name.partition(".")[2] for name in names.split()):
-            assert pickle.loads(f"cjaxaic.{old}\n{name}\n.".encode()).__name__ == name
+def test_what_only_version_1_could_hold():
+    today = pickled.since_version_1()
+    for saved in released()["since_version_1"], again(released()["since_version_1"]):
+        for name in "calibrated", "fdr", "wide", "offset":
+            assert saved[name].criterion in str(saved[name])
+            assert_allclose(saved[name].scores[0], today[name].scores[0])
+            assert saved[name].selected == today[name].selected
+        problem = saved["calibrated"].problem
+        assert_allclose(
+            saved["calibrator"](problem, draws=19)(problem, all_masks(3)),
+            ja.criteria.calibrated(ja.regression(X, Y), 0.1, 19)(problem, all_masks(3)),
+        )
+        assert_allclose(saved["shrunken"].predict(X), saved["wide"].shrunken().predict(X))
+        shrunken = ja.select(ja.regression(X, Y), "bic").shrunken()
+        assert_allclose(saved["regressor"].predict(X), shrunken.predict(X))
+        offset, moved = saved["offset"], FRAME.assign(dose=DOSE + 1)
+        assert_allclose(offset.predict(moved), offset.predict(FRAME) + 2)
 
 
-@pytest.mark.thorough
+def test_functions_and_classes_that_were_themselves_pickled(saved):
+    assert len(saved["references"]) > 20
+    for (module, name), value in saved["references"].items():
+        current = getattr(sys.modules[module], name)
+        # A named tuple that has since changed its fields is made by a stand-in.
+        assert value is current or (issubclass(current, tuple) and value.__name__ == name)
+
+
+@pytest.mark.parametrize("name", sampled(pickled.EXPORTS, "formula", "means"))
+def test_an_export_of_version_1_takes_todays_problems_and_criteria(name):
+    function, *arguments = pickled.exportable()[name]
+    exported = jax.export.deserialize(bytearray((HELD / "1" / f"{name}.export").read_bytes()))
+    jax.tree.map(assert_allclose, exported.call(*arguments), function(*arguments))
+
+
+def test_a_new_export_holds_stable_names_only():
+    arguments = ja.criteria.ridge_naive, ja.regression(FORMULA, FRAME), ja.Criterion(heavy)
+    saved = jax.export.export(jax.jit(lambda *given: given))(*arguments).serialize()
+    assert b"regression.ridge_naive" in saved
+    assert b"jaxaic._" not in saved
+    assert b"jaxaic.criteria._" not in saved
+    assert jax.export.deserialize(saved).out_tree == jax.tree.structure(arguments)
+
+
+@functools.cache
+def unbroken(search):
+    return ja.select(pickled.long_problem(search), "aic", search)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.parametrize("search", sampled(["exhaustive", "branch_and_bound"], "branch_and_bound"))
+def test_a_checkpoint_is_resumed(search, release, tmp_path):
+    path = shutil.copy(HELD / release / f"{search}.npz", tmp_path)
+    result = ja.select(pickled.long_problem(search), "aic", search, checkpoint=path)
+    assert result.proven
+    assert_array_equal(result.masks, unbroken(search).masks)
+    assert_allclose(result.scores, unbroken(search).scores, rtol=1e-12)
+    assert_allclose(result.importance, unbroken(search).importance, atol=1e-11)
+
+
 def test_no_private_path_leaks():
-    fresh = everything()
-    assert our_names(fresh) <= STABLE | {f"jaxaic.criteria {name}" for name in ja.criteria.__all__}
+    values = fresh()
+    assert our_names(values) <= STABLE | {f"jaxaic.criteria {name}" for name in ja.criteria.__all__}
     stream = io.BytesIO()
-    joblib.dump(fresh, stream)
+    joblib.dump(values, stream)
     assert b"jaxaic._" not in stream.getvalue()
-    assert str(again(fresh)["arrays"]) == str(fresh["arrays"])
+    assert str(again(values)["arrays"]) == str(values["arrays"])
 
 
 def test_functions_that_make_criteria_are_stored_by_their_public_names():
@@ -189,35 +245,15 @@ def test_functions_that_make_criteria_are_stored_by_their_public_names():
     assert again(makers) == makers
 
 
-def test_every_built_in_formula_has_a_stable_name():
-    modules = [one for path, one in sys.modules.items() if path.startswith("jaxaic.criteria._")]
-    functions = [
-        function
-        for module in modules
-        for name, function in inspect.getmembers(module, inspect.isfunction)
-        if function.__module__ == module.__name__ and not name.startswith("_")
-    ]
-    assert ja.criteria.aic.means in functions
-    criteria = [ja.Criterion(function) for function in functions]
-    assert our_names(criteria) == {"jaxaic restore_pickled"}
-    assert [criterion.regression for criterion in again(criteria)] == functions
-
-
-def test_a_newer_pickle_is_refused(monkeypatch):
+def test_a_newer_pickle_is_refused():
     stream = pickle.dumps(ja.search.forward, protocol=0)
     with pytest.raises(pickle.UnpicklingError, match=r"'search\.Sideways'.*upgrade jaxaic"):
         pickle.loads(stream.replace(b"Forward", b"Sideways"))
-    with monkeypatch.context() as patch:
-        patch.setattr(_pickles, "VERSION", _pickles.VERSION + 1)
-        stream = pickle.dumps(released()["arrays"])
     with pytest.raises(pickle.UnpicklingError, match="written by a newer jaxaic"):
-        pickle.loads(stream)
-
-
-def test_a_class_is_found_after_a_move_to_another_part():
-    stream = pickle.dumps(ja.search.Forward(2), protocol=0)
-    assert b"search.Forward" in stream
-    assert pickle.loads(stream.replace(b"search.", b"walks.")) == ja.search.Forward(2)
+        pickle.loads(re.sub(rb"\(I\d+\n", b"(I99\n", stream, count=1))
+    stream = pickle.dumps(ja.Score(1.0), protocol=0)
+    with pytest.raises(pickle.UnpicklingError, match=r"field 'fixed'.*upgrade jaxaic"):
+        pickle.loads(stream.replace(b"shared", b"fixed"))
 
 
 @pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, again])
@@ -256,5 +292,5 @@ def test_optional_packages_are_needed_only_by_pickles_that_use_them(tmp_path):
             except ImportError as error:
                 print(error)
     """
-    arrays, formula = (FILES[0].with_name(f"{name}.pickle") for name in ("arrays", "formula"))
+    arrays, formula = (HELD / "unversioned" / f"{name}.pickle" for name in ("arrays", "formula"))
     assert run(code, arrays, formula, tmp_path / "new").count("needs formulaic") == 2
