@@ -8,6 +8,8 @@ from jaxaic._selection import select, stability
 from jaxaic.criteria import Criterion, Score
 from jaxaic.simulation import simulate
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Criterion",
     "Result",

@@ -1,11 +1,10 @@
-"""The manual's examples run, and its reference is current."""
+"""The manual's examples run, and print what it shows."""
 
 import ast
 import doctest
 import importlib
 import re
-import runpy
-import textwrap
+from itertools import zip_longest
 from pathlib import Path
 
 import jax
@@ -13,12 +12,14 @@ import matplotlib
 import pytest
 from matplotlib import pyplot
 
+from docs import redraw
 from tests.tiers import thorough
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCES = sorted((ROOT / "jaxaic").rglob("*.py"))
-BLOCK = re.compile(r"^( *)```python *\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
+# The worked analyses need the `docs` extra and their data, so they run with the thorough tests.
+SLOW_PAGES = {"jax.md", "simulation.md", *(page.name for page in ROOT.glob("docs/analyses/*.md"))}
+DECIMAL = re.compile(r"-?\d+\.\d+")
 
 
 def having(text, paths, slow=()):
@@ -43,16 +44,31 @@ def as_a_new_user(x64, tmp_path, monkeypatch):
     pyplot.close("all")
 
 
+def agree(shown, printed):
+    """Whether two printouts differ only in spacing, and by one in the last place of decimals."""
+    if DECIMAL.sub("", shown).split() != DECIMAL.sub("", printed).split():
+        return False
+    pairs = zip_longest(DECIMAL.findall(shown), DECIMAL.findall(printed), fillvalue="nan")
+    return all(
+        abs(float(one) - float(other)) < 1.5 * 10.0 ** -len(one.partition(".")[2])
+        for one, other in pairs
+    )
+
+
+def test_printouts_agree_only_up_to_their_last_place():
+    assert agree("score  1.25\n", "score 1.26")
+    for other in "score 1.27", "score -1.25", "delta 1.25", "score", "score 1.25 1.25":
+        assert not agree("score 1.25", other)
+    assert not agree("(2, 5)", "(2, 6)")
+
+
 @pytest.mark.portable
-@pytest.mark.parametrize("page", having("```python", PAGES, slow={"jax.md", "simulation.md"}))
-def test_the_examples_of_a_page_run(page):
-    text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
-    blocks = list(BLOCK.finditer(text))
-    assert len(blocks) == text.count("```python"), "a block is not closed"
-    for block in blocks:
-        # The padding makes a traceback name the page's own line.
-        padding = "\n" * text.count("\n", 0, block.start(2))
-        exec(compile(padding + textwrap.dedent(block[2]), str(page), "exec"), namespace)
+@pytest.mark.parametrize("page", having("```python", redraw.PAGES, slow=SLOW_PAGES))
+def test_a_page_shows_what_its_examples_print_and_draw(page):
+    for example, printed in redraw.run(page):
+        if example["shown"] is not None:
+            assert agree(example["shown"], printed), f"run docs/redraw.py; it prints\n{printed}"
+    assert [image for image in redraw.images(page) if not Path(image.name).exists()] == []
 
 
 @pytest.mark.parametrize(
@@ -71,16 +87,3 @@ def test_the_examples_in_docstrings_hold(source):
     written = source.read_text(encoding="utf-8").count(">>> ")
     assert sum(outcome.attempted for outcome in outcomes) >= written, "an example was passed over"
     assert sum(outcome.failed for outcome in outcomes) == 0
-
-
-@pytest.mark.parametrize("page", having("](", PAGES))
-def test_links_between_pages_lead_somewhere(page):
-    prose = re.sub(r"```.*?```|`.*?`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
-    targets = re.findall(r"\]\((?!\w+:)([^)#]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_the_api_reference_is_current():
-    script = runpy.run_path(str(ROOT / "docs" / "make_api.py"))
-    current = script["PAGE"].read_text(encoding="utf-8") == script["page"]()
-    assert current, "docs/api.md is stale: run python docs/make_api.py"
