@@ -6,7 +6,7 @@ already loaded, as in the test that checks the shapes. Otherwise they are plain 
 """
 
 import sys
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import jax
 import numpy as np
@@ -23,8 +23,10 @@ else:
     from jaxtyping import Bool, Float, Int, Shaped, UInt
 
 Array: TypeAlias = jax.Array | np.ndarray
+# For a function whose result is of the library that its argument is of.
+A = TypeVar("A", bound=Array)
 # NumPy's reductions give its own scalars, where JAX's give arrays with no axes.
 Scalar: TypeAlias = Shaped[Array, ""] | np.number | float
 Flag: TypeAlias = Bool[Array, ""] | np.bool_ | bool
 
-__all__ = ["Array", "Bool", "Flag", "Float", "Int", "Scalar", "Shaped", "UInt"]
+__all__ = ["A", "Array", "Bool", "Flag", "Float", "Int", "Scalar", "Shaped", "UInt"]

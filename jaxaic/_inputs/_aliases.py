@@ -33,7 +33,7 @@ def _standardised(x: np.ndarray, intercept: bool, weights: Any) -> tuple[np.ndar
     unit, _, tolerance = unit_columns(np, centred * root, raw * root, rounding_of(x))
     unit = np.linalg.qr(unit, mode="r") if len(unit) > x.shape[1] > 0 else unit
     # Looser than scoring is, so that what stays is never found dependent there.
-    return unit, np.maximum(4 * tolerance, 1e-11)
+    return np.asarray(unit), np.maximum(4 * tolerance, 1e-11)
 
 
 def _adding_rank(columns: np.ndarray, tolerance: np.ndarray) -> np.ndarray:

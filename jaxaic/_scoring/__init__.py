@@ -1,4 +1,10 @@
-"""From a formula and masks to scores: routes, chunks and repair."""
+"""From a formula and masks to scores.
+
+The Gram route reads statistics off principal minors, which is fast and squares the condition
+number. A score that fails its error test is NaN, and the QR route rescores it from residuals.
+`score_masks` is the way in for a user's stack: it goes to `_eager` from Python, and to `_traced`
+and `_batching` inside a JAX program.
+"""
 
 from jaxaic._scoring._chunks import (
     filled,

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._gram_route import Scorer, gram_width
 from jaxaic._scoring._reads import statistics_read
 from jaxaic._scoring._replicates import entries_held, replicate, serves
+from jaxaic._typing import Float, Int, Shaped
 from jaxaic.linalg import precise, take
 from jaxaic.problems import Observations, Problem, reduce_observations
 
@@ -30,10 +31,11 @@ class Call(NamedTuple):
     criterion: Formula
     problem: Problem
     data: Observations | None
-    masks: Array
+    masks: Shaped[Array, "*levels N K"]
 
 
-def _single(call: Call) -> Array:
+def _single(call: Call) -> Float[Array, "N"]:
+    """Score one problem's stack."""
     criterion, problem, _, masks = call
     if masks.dtype != bool:
         return by_residuals(criterion, problem, masks)
@@ -56,9 +58,9 @@ class _Batch:
         self.shape = tuple(sizes[axis] for axis in range(len(levels)))
         self.shares_masks = not len(self._axes[-1])
 
-    def __getitem__(self, number: Array) -> Call:
+    def __getitem__(self, number: Int[Array, ""]) -> Call:
         def own(leaf: Array, axes: list[int]) -> Array:
-            index: Any = 0
+            index = jnp.zeros_like(number)
             for axis in axes:
                 stride = math.prod(self.shape[axis + 1 :])
                 index = index * self.shape[axis] + number // stride % self.shape[axis]
@@ -75,20 +77,21 @@ class _Batch:
         return in_chunks(jax.vmap(lambda number: function(self[number])), chunk, numbers)
 
 
-def _unreduced(needs: frozenset[str], call: Call) -> Array:
-    """Scores without the problem, whose reduction XLA then drops. NaN if rounding may tell."""
+def _unreduced(needs: frozenset[str], call: Call) -> Float[Array, "N"]:
+    """Score from the data, so that XLA drops their reduction. NaN if they fail the error test."""
     criterion, problem, data, masks = call
     assert data is not None
     found = replicate(data, needs, criterion._ridge_for(problem), masks, problem.widest)
     return jnp.where(found.reliable, found.scores(criterion, problem.columns), np.nan)
 
 
-def _rescored(call: Call) -> Array:
+def _rescored(call: Call) -> Float[Array, "N"]:
     assert call.data is not None
     return by_residuals(call.criterion, reduce_observations(call.data, spectra=False), call.masks)
 
 
-def _side_by_side(levels: Levels, call: Call) -> Array:
+def _side_by_side(levels: Levels, call: Call) -> Float[Array, "*levels N"]:
+    """Score many problems' stacks, by the kernel for replicates where that applies."""
     batch = _Batch(levels, call)
     criterion, problem, data, masks = batch[jnp.int32(0)]
     needs, count = statistics_read(criterion, problem), len(masks)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,8 @@ from jaxaic._devices import even_chunk, for_backend
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._gram_route import Scorer, gram_width
 from jaxaic._scoring._qr_route import qr_chunk, score_chunk
-from jaxaic.linalg import Array, namespace, on_host, padded
+from jaxaic._typing import A, Array, Bool, Float, Int, Shaped
+from jaxaic.linalg import namespace, on_host, padded
 from jaxaic.problems import Problem
 
 T = TypeVar("T")
@@ -35,10 +36,10 @@ def in_chunks(function: Callable[..., T], size: int, *stacks: Array) -> T:
     return jax.tree.map(lambda leaf: lax.slice_in_dim(lax.collapse(leaf, 0, 2), 0, count), found)
 
 
-def filled(scores: Array, score_at: Callable[[Array], Array], chunk: int) -> Array:
-    """`scores` with each row that holds a NaN replaced by `score_at` its position."""
+def filled(scores: Float[Array, "N *shape"], score_at: Callable, chunk: int) -> Any:
+    """Replace each row that holds a NaN by `score_at` its position, `chunk` positions at a time."""
     wanted = namespace(scores).isnan(scores).any(tuple(range(1, scores.ndim)))
-    if on_host(scores):
+    if isinstance(scores, np.ndarray):
         scores = scores.copy()
         if wanted.any():
             scores[wanted] = in_chunks(score_at, chunk, np.flatnonzero(wanted))
@@ -46,10 +47,10 @@ def filled(scores: Array, score_at: Callable[[Array], Array], chunk: int) -> Arr
     length = scores.shape[0]
     chunk = jax.core.min_dim(chunk, length)
 
-    def fill(scores: Array) -> Array:
+    def fill(scores: jax.Array) -> jax.Array:
         counts = wanted.cumsum(dtype=np.int32)
 
-        def step(index: Array, scores: Array) -> Array:
+        def step(index: Int[Array, ""], scores: jax.Array) -> jax.Array:
             ranks = index * chunk + jnp.arange(1, chunk + 1, dtype=np.int32)
             some = jnp.searchsorted(counts, ranks)  # past the end where no more are wanted
             return scores.at[some].set(score_at(jnp.minimum(some, length - 1)), mode="drop")
@@ -61,30 +62,34 @@ def filled(scores: Array, score_at: Callable[[Array], Array], chunk: int) -> Arr
     return lax.cond(wanted.any(), fill, lambda scores: scores, scores)
 
 
-def by_residuals(criterion: Formula, problem: Problem, masks: Array) -> Array:
-    """Scores of boolean or soft `masks[N, K]` by the QR route alone."""
+def by_residuals(
+    criterion: Formula, problem: Problem, masks: Shaped[Array, "N K"]
+) -> Float[jax.Array, "N"]:
+    """Score boolean or soft masks by the QR route alone."""
     chunk = functools.partial(score_chunk, criterion, problem, False, problem.widest)
     return in_chunks(chunk, qr_chunk(problem, problem.widest), masks)
 
 
 def repaired(
-    scorer: Scorer, scores: Array, masks_at: Callable[[Array], Array], width: int
-) -> Array:
-    """`scores` with each NaN redone accurately; `masks_at` turns positions into masks."""
+    scorer: Scorer, scores: Float[A, "N"], masks_at: Callable[[Array], Array], width: int
+) -> Float[A, "N"]:
+    """Rescore each NaN by the QR route. `masks_at` turns positions into masks."""
 
-    def accurate(positions: Array) -> Array:
+    def rescore(positions: Int[Array, "B"]) -> Float[Array, "B"]:
         return score_chunk(
             scorer.criterion, scorer.problem, scorer.relative, width, masks_at(positions)
         )
 
     chunk = qr_chunk(scorer.problem, width)
-    if scorer.minors is not None:  # Few are unreliable, and a TPU compiles longer for more.
+    if scorer.minors is not None:  # Few fail the test, and a TPU compiles longer for more.
         chunk = for_backend(cpu=chunk, accelerator=max(1, chunk // 8))
-    return filled(scores, accurate, chunk)
+    return filled(scores, rescore, chunk)
 
 
-def score_stack(scorer: Scorer, masks: Array, count: Array | None = None) -> Array:
-    """Final scores of boolean `masks[N, K]` that repeat no column, or of the first `count`."""
+def score_stack(
+    scorer: Scorer, masks: Bool[jax.Array, "N K"], count: Int[Array, ""] | None = None
+) -> Float[jax.Array, "N"]:
+    """Score masks that repeat no column by both routes. Those from `count` on get +inf."""
     problem = scorer.problem
     if scorer.minors is None:
         scores = jnp.full_like(masks, np.nan, problem.dtype, shape=len(masks))

@@ -4,7 +4,7 @@ Scores that fail the error test come back as NaN, so the QR route is compiled on
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -15,20 +15,30 @@ from jaxaic._scoring._chunks import filled, in_chunks
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._gram_route import Scorer, gram_width
 from jaxaic._scoring._qr_route import host_scores, qr_chunk, score_chunk
-from jaxaic.linalg import Array, padded, padded_count, precise
+from jaxaic._typing import Array, Bool, Float, Int
+from jaxaic.linalg import padded, padded_count, precise
 from jaxaic.problems import Problem
 
 # So many masks repay compiling each route.
 _MASKS_FOR_GRAM, _MASKS_FOR_QR = 500_000, 20_000
+Masks: TypeAlias = Bool[np.ndarray, "N K"]
+Scores: TypeAlias = Float[np.ndarray, "N"]
+
+
+class Block(NamedTuple):
+    """Masks padded to the one shape that a program takes, and how many of them are real."""
+
+    masks: Bool[Array, "B K"]
+    used: Int[Array, ""] | np.int32
 
 
 @precise
-def _gram_block(width: int, scorer: Scorer, block: tuple[Array, Array]) -> Array:
-    return scorer.mask_scores(block[0], width)
+def _gram_block(width: int, scorer: Scorer, block: Block) -> Float[Array, "B"]:
+    return scorer.mask_scores(block.masks, width)
 
 
 @precise
-def _qr_block(width: int, shared: tuple[Formula, Problem], block: tuple[Array, Array]) -> Array:
+def _qr_block(width: int, shared: tuple[Formula, Problem], block: Block) -> Float[Array, "B"]:
     (masks, count), (criterion, problem) = block, shared
     wanted = jnp.where(jnp.arange(len(masks)) < count, np.nan, 0).astype(problem.dtype)
     chunk = qr_chunk(problem, width)
@@ -46,10 +56,10 @@ def _in_blocks(
     executor: Executor,
     kernel: Callable,
     width: int,
-    shared: Any,
-    masks: np.ndarray,
+    shared: object,
+    masks: Masks,
     shape: tuple[int, int],
-) -> np.ndarray:
+) -> Scores:
     """Run `kernel` on blocks of masks of one `shape`, and on as many for each worker."""
     if len(masks) < shape[0] // 4:
         executor = executor.local()
@@ -59,16 +69,14 @@ def _in_blocks(
     parts, found, shared = np.array_split(masks, count), [], executor.place(shared)
     for start in range(0, count, per_round := 32 * executor.size):
         some = parts[start : start + per_round]
-        blocks = [(padded(part, *shape), np.int32(len(part))) for part in some]
+        blocks = [Block(padded(part, *shape), np.int32(len(part))) for part in some]
         scores = executor.run(kernel, (width,), shared, blocks)
         found += [block[: len(part)] for block, part in zip(scores, some, strict=True)]
     return np.concatenate(found, dtype=float)
 
 
-def qr_scores(
-    criterion: Formula, problem: Problem, masks: np.ndarray, executor: Executor
-) -> np.ndarray:
-    """Scores of boolean `masks[N, K]` from their residuals, compiled."""
+def qr_scores(criterion: Formula, problem: Problem, masks: Masks, executor: Executor) -> Scores:
+    """Score by the QR route, compiled."""
     width, sizes = problem.widest, masks.sum(1)
     if width > 48:
         width = min(width, max(32, 1 << (int(sizes.max(initial=0)) - 1).bit_length()))
@@ -82,32 +90,32 @@ def qr_scores(
     return scores
 
 
-def gram_scores(scorer: Scorer, masks: np.ndarray, executor: Executor | Host) -> np.ndarray:
-    """Scores of boolean `masks[N, K]` by minors, with NaN where they fail the error test."""
+def gram_scores(scorer: Scorer, masks: Masks, executor: Executor | Host) -> Scores:
+    """Score by the Gram route, with NaN where a score fails the error test."""
     if scorer.minors is None or not len(masks):
         return np.full(len(masks), np.nan)
     width, columns = gram_width(scorer.problem), padded_count(masks.shape[1])
     with shaped_for(executor.platform):
         shape = block_length(columns), columns
     if isinstance(executor, Host):
-        return in_chunks(lambda some: _gram_block(width, scorer, (some, None)), shape[0], masks)
+        return in_chunks(precise(lambda some: scorer.mask_scores(some, width)), shape[0], masks)
     scorer = scorer.in_precision(jax.dtypes.canonicalize_dtype(scorer.problem.dtype)).outline()
     return _in_blocks(executor, _gram_block, width + -width % 8, scorer, masks, shape)
 
 
 def score_eagerly(
-    criterion: Formula, problem: Problem, masks: np.ndarray, executor: Executor, compiled: bool
-) -> np.ndarray:
-    """Final scores of boolean `masks[N, K]`. Unless `compiled`, a short stack stays in NumPy."""
+    criterion: Formula, problem: Problem, masks: Masks, executor: Executor, compiled: bool
+) -> Scores:
+    """Score by both routes. Unless `compiled`, a short stack stays in NumPy."""
     dtype, masks = jax.dtypes.canonicalize_dtype(problem.dtype), problem.spanning(masks)
     scorer = Scorer.of(criterion, problem)
 
     def compiles(count: int, repaid_by: int) -> bool:
         program = repaid_by, jax.tree.structure(criterion), padded_count(problem.columns), problem.p
-        share = count / repaid_by
+        repaid = count / repaid_by
         # A second long stack foretells more of them, so it is compiled before it would pay.
         return compiled or (
-            count > 64 and worth_compiling(program, max(share, min(16 * share, 0.9)))
+            count > 64 and worth_compiling(program, max(repaid, min(16 * repaid, 0.9)))
         )
 
     # On a CPU, float64 costs less than testing and rescoring float32 would.

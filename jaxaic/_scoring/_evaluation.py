@@ -10,11 +10,14 @@ import numpy as np
 
 from jaxaic._devices import apart, as_new_views
 from jaxaic._scoring._formula import Formula
-from jaxaic.linalg import Array, on_host, padded, precise
+from jaxaic._typing import Array, Float
+from jaxaic.linalg import on_host, padded, precise
 from jaxaic.problems import FAMILIES, Problem
 
 
-def score_source(criterion: Formula, problem: Problem, source: Any, relative: bool) -> Array:
+def score_source(
+    criterion: Formula, problem: Problem, source: Any, relative: bool
+) -> Float[Array, "*batch"]:
     """The score from a source of statistics; if `relative`, less what all share. Never NaN."""
     statistics = FAMILIES[problem.kind].statistics(problem, source, criterion._ridge_for(problem))
     varying, shared, valid = criterion._evaluate(problem.kind, statistics)
@@ -31,8 +34,8 @@ def score_values(
     values: Mapping[str, Array],
     relative: bool,
     columns: int | None,
-) -> Array:
-    """Scores `[B]` from each candidate's statistics `values[B, ...]` and those that all share."""
+) -> Float[Array, "B"]:
+    """Scores from each candidate's statistics `values[B, ...]` and those that all share."""
 
     def one(values: Mapping[str, Array]) -> Array:
         source = SimpleNamespace(**{"dependent": False, "columns": columns, **shared, **values})
@@ -57,7 +60,7 @@ _compiled = jax.jit(precise(score_values), static_argnums=(4, 5))
 
 
 @functools.cache
-def double_device() -> Any:
+def double_device() -> jax.Device:
     """Where float64 can be compiled: on the CPU, unless JAX has been told to leave that out."""
     try:
         return jax.local_devices(backend="cpu")[0]

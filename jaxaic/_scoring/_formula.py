@@ -17,5 +17,5 @@ class Formula(Protocol):
     def _current(self, problem: Problem) -> "Formula":
         """The same, keyed on what a user's formula computes now."""
 
-    def _evaluate(self, kind: str, statistics: Any) -> Any:
+    def _evaluate(self, kind: str, statistics: object) -> Any:
         """The varying part of the score, the shared part, and whether it is valid."""

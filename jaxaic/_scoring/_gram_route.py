@@ -1,23 +1,32 @@
-"""The quick route: a family of candidates from minors, with NaN where rounding may have told."""
+"""The Gram route: a family of candidates scored from minors, with an error test for each score.
+
+Rounding acts as a change of at most δ in a Gram matrix of unit columns. A score passes in one of
+two ways. The problem's `magnification` may bound the effect of δ on all subsets at once. If not,
+the statistics are computed again with a multiple of δ added to the diagonals, and the score must
+move by less than that multiple of the `tolerance`. One that fails is NaN.
+"""
 
 import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
 from jaxaic._devices import at_once, for_backend
 from jaxaic._scoring._evaluation import score_values
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._reads import statistics_read
-from jaxaic.linalg import Array, Stack, Subsets, each, fold, namespace, on_host, precise
+from jaxaic._typing import A, Array, Bool, Flag, Float, Scalar, Shaped
+from jaxaic.linalg import Stack, Subsets, each, fold, namespace, on_host, precise
 from jaxaic.problems import FAMILIES, Problem
 
-Values = dict[str, Array]
+Values: TypeAlias = dict[str, Float[Array, "B"]]
+Scores: TypeAlias = Float[Array, "B"]
 # Forming and eliminating a Gram matrix of unit columns moves it by about this many ε at the most.
 _BACKWARD_ERROR = 4
 # A perturbation is this many times larger, so that its effect stands clear of the rounding itself.
@@ -25,7 +34,7 @@ _AMPLIFICATION = 16
 _WIDEST_GRAM = 64
 
 
-def backward_error(dtype: Any) -> float:
+def backward_error(dtype: DTypeLike) -> float:
     """The δ by which forming and eliminating a Gram matrix of unit columns may move it."""
     return _BACKWARD_ERROR * float(np.finfo(dtype).eps)
 
@@ -35,13 +44,15 @@ def gram_width(problem: Problem) -> int:
     return min(problem.widest + -problem.widest % 8, problem.columns, _WIDEST_GRAM) or 1
 
 
-def tolerance(problem: Problem, dtype: Any, scores: Array = 0.0) -> Array:
-    """The most error that the quick route lets pass in a score."""
+def tolerance(
+    problem: Problem, dtype: DTypeLike, scores: Float[Array, "..."] | float = 0.0
+) -> Array:
+    """The most error that the Gram route lets pass in a score."""
     xp, eps = namespace(problem.finite, scores), float(np.finfo(dtype).eps)
     rows = problem.sample_size
     wanted = (0.1 if eps > 1e-10 else 1e-6) * xp.maximum(1, rows / 100)
     # No route does much better than this, where there are many responses or the score is huge.
-    floor = eps * xp.maximum(problem.entries, abs(scores) / 2)
+    floor = eps * xp.maximum(problem.entries, xp.abs(scores) / 2)
     return xp.maximum(wanted, xp.where(rows <= 100, 16, 64) * floor)
 
 
@@ -61,14 +72,14 @@ class Scorer:
         columns: The problem's, if the formula reads that number.
         relative: Whether scores leave out the part that all candidates share.
         guarded: Whether each score's error may have to be estimated, which doubles the work. In a
-            trace, `magnification` settles that when the program runs.
+            trace, `magnification` decides that when the program runs.
     """
 
     criterion: Formula
     problem: Problem
     minors: Any
-    magnification: Array | None
-    rounding: Array
+    magnification: Scalar | None
+    rounding: Scalar
     columns: int | None = _static()
     relative: bool = _static()
     guarded: bool = _static(True)
@@ -93,18 +104,18 @@ class Scorer:
         )
         return scorer.in_precision(problem.dtype) if on_host(minors, problem) else scorer
 
-    def _perturbation(self, dtype: Any) -> Array:
+    def _perturbation(self, dtype: DTypeLike) -> Any:
         return _AMPLIFICATION * backward_error(dtype) + self.rounding**2
 
-    def _well_conditioned(self, dtype: Any) -> Array:
+    def _well_conditioned(self, dtype: DTypeLike) -> Flag:
         """Whether the bound over all subsets puts every score within the tolerance."""
         if self.magnification is None:
             return False
         error = self.magnification * self._perturbation(dtype) / _AMPLIFICATION
         return error <= tolerance(self.problem, dtype)
 
-    def in_precision(self, dtype: Any) -> "Scorer":
-        """On the host: guarded unless the problem's conditioning vouches for every candidate."""
+    def in_precision(self, dtype: DTypeLike) -> "Scorer":
+        """On the host: guarded unless the problem's conditioning bounds every score's error."""
         return dataclasses.replace(self, guarded=not self._well_conditioned(dtype))
 
     def outline(self) -> "Scorer":
@@ -122,7 +133,7 @@ class Scorer:
         """Whether all candidates take their minors from the same matrices, as updates require."""
         return self.minors is not None and not self.minors.needs & self.minors.listed_only
 
-    def from_values(self, values: dict[str, Array]) -> Array:
+    def from_values(self, values: Values) -> Scores:
         """Scores from the candidates' own statistics."""
         return score_values(
             self.criterion, self.problem, self.minors.shared, values, self.relative, self.columns
@@ -139,17 +150,17 @@ class Scorer:
             cpu=32 if self.minors.plain.ratios else 64, accelerator=at_once(2**26, entries)
         )
 
-    def _statistics(self, subsets: Subsets, perturbation: Array | None) -> Values:
+    def _statistics(self, subsets: Subsets, perturbation: Scalar | None) -> Values:
         return self.minors(
             self.problem, self.criterion._ridge_for(self.problem), subsets, perturbation
         )
 
-    def scores(self, subsets: Subsets) -> Array:
-        """Scores by minors; NaN where only the accurate route can tell."""
+    def scores(self, subsets: Subsets) -> Scores:
+        """Score a family, with NaN where only the QR route can tell."""
         return self._tested(functools.partial(self._statistics, subsets))
 
-    def mask_scores(self, masks: Array, width: int) -> Array:
-        """`scores` for boolean `masks[N, K]`. Those of more than `width` columns are in doubt."""
+    def mask_scores(self, masks: Bool[A, "B K"], width: int) -> Float[A, "B"]:
+        """`scores` for a stack of masks. Those of more than `width` columns are left to QR."""
         stack = Stack(masks, width, functools.partial(self.chunk, host=on_host(masks)))
         scores = self._tested(
             lambda perturbation: stack.map(lambda subsets: self._statistics(subsets, perturbation))
@@ -159,7 +170,7 @@ class Scorer:
         return namespace(masks).where(stack.sizes > width, self._failed(stack.sizes), scores)
 
     def _twice(self, statistics: Callable[[Array], Values]) -> tuple[Values, Values]:
-        """The statistics, and those of the perturbed matrices unless the bound makes them idle."""
+        """The statistics, and those of the perturbed matrices unless the bound serves instead."""
         like, perturbation = self.problem.n, self._perturbation(self.problem.dtype)
         if self.magnification is None or on_host(like) or for_backend(False, accelerator=True):
             both = each(statistics, perturbation * namespace(like).arange(2, dtype=like.dtype))
@@ -172,11 +183,13 @@ class Scorer:
             return jax.tree.map(functools.partial(jnp.where, index == 0), found, state[0]), found
 
         shapes = traced_once.eval_shape(perturbation)
-        zeros = {name: jnp.zeros_like(like, shape=one.shape) for name, one in shapes.items()}
+        zeros: Values = {
+            name: jnp.zeros_like(like, shape=one.shape) for name, one in shapes.items()
+        }
         turns = jnp.where(self._well_conditioned(like.dtype), 1, 2)
         return fold(turn, turns, (zeros, zeros))
 
-    def _tested(self, statistics: Callable[[Array | None], Values]) -> Array:
+    def _tested(self, statistics: Callable[[Array | None], Values]) -> Any:
         """Scores from `statistics(perturbation)`, with NaN where they fail the error test."""
         if not self.guarded:
             return self.from_values(statistics(None))
@@ -189,13 +202,14 @@ class Scorer:
             perturbed_scores = self.from_values(values | {name: perturbed[name]})
             moved = moved + xp.where(perturbed_scores == scores, 0, abs(perturbed_scores - scores))
         allowed = tolerance(problem, problem.dtype, xp.where(xp.isfinite(scores), scores, 0))
-        sure = xp.isfinite(
+        finite = xp.isfinite(
             sum([*values.values(), *perturbed.values(), *self.minors.shared.values()])
         )
         return xp.where(
-            sure & (moved <= _AMPLIFICATION * allowed), scores, self._failed(values["size"])
+            finite & (moved <= _AMPLIFICATION * allowed), scores, self._failed(values["size"])
         )
 
-    def _failed(self, sizes: Array) -> Array:
+    def _failed(self, sizes: Shaped[Array, "B"]) -> Scores:
+        """NaN, to have them rescored; or +inf, where their statistics cannot exist."""
         undefined = self.minors.undefined(self.problem, sizes)
         return namespace(sizes).where(undefined, np.inf, np.nan).astype(self.problem.dtype)

@@ -1,14 +1,17 @@
-"""The accurate route: each candidate from its own residuals."""
+"""The QR route: each candidate from its own residuals, which does not square the conditioning."""
 
 from collections.abc import Callable
+from typing import Any
 
+import jax
 import numpy as np
 
 from jaxaic._devices import at_once, for_backend
 from jaxaic._scoring._evaluation import score_source, score_values
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._reads import statistics_read
-from jaxaic.linalg import Array, each, on_host, precise
+from jaxaic._typing import Array, Bool, Float, Int, Scalar, Shaped
+from jaxaic.linalg import each, on_host, precise
 from jaxaic.problems import FAMILIES, Problem
 
 
@@ -30,17 +33,17 @@ def score_residuals(
     criterion: Formula,
     problem: Problem,
     relative: bool,
-    mask: Array,
+    mask: Shaped[Array, "K"],
     width: int,
-    steps: Array | None = None,
-) -> Array:
+    steps: Int[Array, ""] | None = None,
+) -> Any:
     """One boolean or soft mask's score. It is differentiable."""
     ridge = criterion._ridge_for(problem)
     source = FAMILIES[problem.kind].residuals(problem, ridge, mask, width, steps)
     return score_source(criterion, problem, source, relative)
 
 
-def longest(masks: Array) -> Array | None:
+def longest(masks: Shaped[jax.Array, "B K"]) -> Int[jax.Array, ""] | None:
     """The `steps` of `score_residuals` for a chunk of masks."""
     return masks.sum(1).max() if masks.dtype == bool else None
 
@@ -51,7 +54,7 @@ def host_scores(criterion: Formula, problem: Problem) -> Callable[[np.ndarray, b
     names = {"size", "dependent"} | statistics_read(criterion, problem) - {"columns"}
     memo: dict = {}
 
-    def one(mask: np.ndarray, relative: bool) -> Array:
+    def one(mask: Bool[np.ndarray, "K"], relative: bool) -> Scalar:
         source = family.residuals(problem, ridge, mask, int(mask.sum()), None, memo)
         if criterion._takes_numpy(problem.kind):
             return score_source(criterion, problem, source, relative)
@@ -62,12 +65,12 @@ def host_scores(criterion: Formula, problem: Problem) -> Callable[[np.ndarray, b
 
 
 def score_chunk(
-    criterion: Formula, problem: Problem, relative: bool, width: int, masks: Array
-) -> Array:
+    criterion: Formula, problem: Problem, relative: bool, width: int, masks: Shaped[Array, "B K"]
+) -> Any:
     """The scores of a few masks of up to `width` columns."""
     if on_host(problem, masks):
-        return host_scores(criterion, problem)(masks, relative)
-    steps = longest(masks)
+        return host_scores(criterion, problem)(np.asarray(masks), relative)
+    steps = longest(jax.numpy.asarray(masks))
     return each(
         lambda mask: score_residuals(criterion, problem, relative, mask, width, steps), masks
     )

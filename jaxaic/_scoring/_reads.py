@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxaic._scoring._formula import Formula
+from jaxaic._typing import Array
 from jaxaic.linalg import namespace, on_host, precise
 from jaxaic.problems import FAMILIES, Problem
 
@@ -23,7 +24,7 @@ class _Recorder:
         self._problem, self._read = problem, read
         self.size = problem.finite.astype(problem.dtype)
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Array | int:
         problem, xp = self._problem, namespace(self.size)
         self._read.add(name)
         if name == "columns":

@@ -9,7 +9,7 @@ from jaxaic._scoring._chunks import in_chunks
 from jaxaic._scoring._evaluation import score_values
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._gram_route import backward_error, tolerance
-from jaxaic.linalg import Array
+from jaxaic._typing import Array, Bool, Flag, Float, Scalar
 from jaxaic.problems import (
     Observations,
     Regression,
@@ -32,10 +32,10 @@ class Replicate(NamedTuple):
     """
 
     problem: Regression
-    values: dict[str, Array]
-    reliable: Array
+    values: dict[str, Float[Array, "N"]]
+    reliable: Flag
 
-    def scores(self, criterion: Formula, columns: int, relative: bool = False) -> Array:
+    def scores(self, criterion: Formula, columns: int, relative: bool = False) -> Float[Array, "N"]:
         return score_values(criterion, self.problem, {}, self.values, relative, columns)
 
 
@@ -57,11 +57,15 @@ def entries_held(data: Observations, needs: frozenset[str], count: int) -> int:
 
 
 def replicate(
-    data: Observations, needs: frozenset[str], ridge: Array | None, masks: Array, width: int
+    data: Observations,
+    needs: frozenset[str],
+    ridge: Scalar | None,
+    masks: Bool[Array, "N K"],
+    width: int,
 ) -> Replicate:
     """From the Gram matrix of [X, Y] where that is small, and otherwise from YY′.
 
-    It is meant for `vmap` over the data, with the same `masks[N, K]` of up to `width` columns.
+    It is meant for `vmap` over the data, with the same masks of up to `width` columns.
     """
     if products_serve(data, needs):
         problem, values, magnification, rounding = cross_products(data, needs, masks)
@@ -72,7 +76,7 @@ def replicate(
         )
     problem = reduce_observations(data, spectra=False)
 
-    def one(mask: Array) -> dict[str, Array]:
+    def one(mask: Bool[Array, "K"]) -> dict[str, Array]:
         source = RegressionOuter(problem, ridge, mask, width)
         names = sorted({"size", "dependent"} | needs - {"columns"})
         return {name: getattr(source, name) for name in names} | {"unreliable": source.unreliable}

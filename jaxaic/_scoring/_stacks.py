@@ -16,6 +16,7 @@ from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._gram_route import Scorer
 from jaxaic._scoring._reads import unlabelled
 from jaxaic._scoring._traced import score_traced
+from jaxaic._typing import Bool, Float, Int
 from jaxaic.linalg import is_staging, is_traced, padded, precise
 from jaxaic.problems import Problem
 
@@ -56,12 +57,12 @@ def check_single(problem: Problem) -> None:
 
 
 def score_masks(
-    criterion: Formula, problem: Problem, masks: Any, devices: Sequence[Any] | None
-) -> Array:
-    """Scores `[...]` of `masks[..., K]`."""
+    criterion: Formula, problem: Problem, given: object, devices: Sequence[jax.Device] | None
+) -> Float[Array, "*batch"]:
+    """Scores `[...]` of the `given` masks `[..., K]`."""
     check_single(problem)
     problem = unlabelled(problem)
-    given, masks = masks, checked_masks(masks, problem.columns)
+    masks = checked_masks(given, problem.columns)
     if isinstance(masks, np.ndarray) and isinstance(given, Array) and devices_of(given):
         masks = given.astype(masks.dtype)  # Only checking its values needed the host.
     shape, inputs = masks.shape[:-1], (criterion, problem, masks)
@@ -88,12 +89,16 @@ def score_masks(
 
 @jax.jit
 @precise
-def _block(criterion: Formula, problem: Problem, masks: Array, count: Array) -> Array:
+def _block(
+    criterion: Formula, problem: Problem, masks: Bool[Array, "B K"], count: Int[Array, ""]
+) -> Float[Array, "B"]:
     return score_stack(Scorer.of(criterion, problem, bounded=True), problem.spanning(masks), count)
 
 
-def _score_where_held(device: Any, criterion: Formula, problem: Problem, masks: Array) -> Array:
-    """Blocks of one shape, so that a new length compiles only the padding and the slices."""
+def _score_where_held(
+    device: jax.Device, criterion: Formula, problem: Problem, masks: Bool[Array, "*batch K"]
+) -> Float[Array, "*batch"]:
+    """Score in blocks of one shape, so that a new length compiles only padding and slices."""
     criterion, problem, masks = jax.device_put((criterion, problem, masks), device)
     shape, count = masks.shape[:-1], math.prod(masks.shape[:-1])
     with shaped_for(device.platform):

@@ -3,7 +3,7 @@
 import functools
 import math
 from itertools import compress
-from typing import Any
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -15,24 +15,30 @@ from jaxaic._scoring._batching import Call, mappable
 from jaxaic._scoring._chunks import by_residuals, in_chunks
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._qr_route import longest, qr_chunk, score_residuals
+from jaxaic._typing import Bool, Float, Shaped
 from jaxaic.linalg import precise, vary_together
 from jaxaic.problems import Observations, Problem
 
+Masks: TypeAlias = Shaped[Array, "*batch K"]
+Scores: TypeAlias = Float[Array, "*batch"]
 
-def on_device(*trees: Any) -> tuple[Any, ...]:
+
+def on_device(*trees: object) -> tuple:
     """A criterion, a problem and more as JAX arrays that loops can carry under `shard_map`."""
     return vary_together(jax.tree.map(jnp.asarray, trees))
 
 
 @jax.custom_jvp
-def _scores(criterion: Formula, problem: Problem, masks: Array, data: Observations | None) -> Array:
+def _scores(
+    criterion: Formula, problem: Problem, masks: Shaped[Array, "N K"], data: Observations | None
+) -> Float[Array, "N"]:
     return mappable()(Call(criterion, problem, data, masks))
 
 
 @functools.partial(_scores.defjvp, symbolic_zeros=True)
 @precise
-def _scores_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    """Derivatives pass through the residuals, so the quick route is not compiled for them."""
+def _scores_jvp(primals: tuple, tangents: tuple) -> tuple[Float[Array, "N"], Float[Array, "N"]]:
+    """Derivatives pass through the residuals, so the Gram route is not compiled for them."""
     primals, tangents = primals[:3], tangents[:3]
     scores = on_each_platform(by_residuals, *primals)
     valid = jnp.isfinite(scores)
@@ -51,7 +57,7 @@ def _scores_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Ar
     return scores, jax.jvp(function, point, direction)[1]
 
 
-def _valid_only(moving: tuple[Any, ...], inputs: tuple[Any, ...], valid: Array) -> Array:
+def _valid_only(moving: tuple, inputs: tuple, valid: Bool[Array, "N"]) -> Float[Array, "N"]:
     """The valid candidates' scores and 0 for the others, whose NaN derivatives are cut off."""
     criterion, problem, masks = inputs
 
@@ -72,8 +78,8 @@ def _valid_only(moving: tuple[Any, ...], inputs: tuple[Any, ...], valid: Array) 
 
 
 def _of_any_shape(
-    criterion: Formula, problem: Problem, masks: Array, data: Observations | None
-) -> Array:
+    criterion: Formula, problem: Problem, masks: Masks, data: Observations | None
+) -> Scores:
     shape, legal = masks.shape[:-1], None
     masks = masks.reshape(math.prod(shape), problem.columns)
     if masks.dtype != bool:
@@ -88,9 +94,9 @@ def _of_any_shape(
 @jax.jit
 @precise
 def score_traced(
-    criterion: Formula, problem: Problem, masks: Array, data: Observations | None = None
-) -> Array:
-    """Scores of `masks[..., K]` of any dtype. Entries that a mask cannot hold give `+inf`."""
+    criterion: Formula, problem: Problem, masks: Masks, data: Observations | None = None
+) -> Scores:
+    """Score masks of any dtype. Entries that a mask cannot hold give `+inf`."""
     if masks.ndim == 1 or not is_sharded(masks):
         return _of_any_shape(*gathered((criterion, problem, masks, data)))
     return shard_by_shard(_of_any_shape, (0, 0, masks.ndim - 1, 0), criterion, problem, masks, data)

@@ -1,7 +1,12 @@
-"""Batched, masked factorisations. Internal: nothing here is public."""
+"""Factorisations of many small matrices, and of the columns that a mask chooses. All is internal.
+
+Nothing here knows of statistics. Most functions take the arrays of NumPy or of JAX, so one text
+runs on the host and compiles.
+"""
+
+from typing import Any as Array
 
 from jaxaic.linalg._arrays import (
-    Array,
     barrier,
     constant,
     each,

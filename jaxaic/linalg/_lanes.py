@@ -9,10 +9,11 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from jaxaic.linalg._arrays import Array, barrier
+from jaxaic._typing import Float
+from jaxaic.linalg._arrays import barrier
 from jaxaic.linalg._tracing import precise
 
 T = TypeVar("T")
@@ -28,6 +29,7 @@ def in_lanes(kernel: Callable[..., T]) -> Callable[..., T]:
 
     @stacked.def_vmap
     def join(size: int, batched: list, shared: object, *arrays: Array) -> tuple:
+        """Merge the new axis of `vmap` into the lanes, and split the results again."""
         assert not any(jax.tree.leaves(batched[0]))
 
         def last(array: Array, mapped: bool) -> Array:
@@ -49,13 +51,13 @@ def in_lanes(kernel: Callable[..., T]) -> Callable[..., T]:
     return single
 
 
-def lane_dot(left: Array, right: Array) -> Array:
+def lane_dot(left: Float[Array, "terms ..."], right: Float[Array, "terms ..."]) -> Array:
     """Σ over the first axis of `left * right`. A short sum is written out, and so fuses."""
     if len(left) > _LONGEST_WRITTEN_OUT:
         return (left * right).sum(0)
     return barrier(functools.reduce(lax.add, jnp.unstack(left * right)))
 
 
-def lane_diagonal(matrices: Array) -> Array:
-    """The diagonals `[i, lanes]` of `matrices[i, i, lanes]`."""
+def lane_diagonal(matrices: Float[Array, "w w lanes"]) -> Float[Array, "w lanes"]:
+    """The diagonal of each matrix, as a strided slice, which needs no gather."""
     return lax.collapse(matrices, 0, 2)[:: len(matrices) + 1]

@@ -1,6 +1,6 @@
 """Orthonormal bases and ranks, for when Gram matrices would lose the answer."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -8,21 +8,23 @@ import numpy as np
 import scipy.linalg
 from jax import lax
 
-from jaxaic.linalg._arrays import Array, namespace, on_host
+from jaxaic._typing import Array, Bool, Flag, Float, Int, Scalar
+from jaxaic.linalg._arrays import namespace, on_host
 from jaxaic.linalg._inverse import cholesky
 from jaxaic.linalg._tracing import mapped_by_shard, vary_together
 
 _BLOCK_ENTRIES = 2**16
+Columns: TypeAlias = Float[Array, "rows w"]
 
 
 class Basis(NamedTuple):
     """`q = columns @ whitener` has orthonormal columns; unused slots are zero in both."""
 
-    q: Array
-    whitener: Array
-    log_det: Array  # of the used columns' Gram matrix
+    q: Columns
+    whitener: Float[Array, "w w"]
+    log_det: Scalar  # of the used columns' Gram matrix
 
-    def within(self, tolerance: Array) -> Array:
+    def within(self, tolerance: Float[Array, "w"]) -> Flag:
         """Whether some column lies within its tolerance of the span of the others."""
         xp = namespace(self.q)
         tolerance = xp.maximum(tolerance, 16 * xp.finfo(self.q.dtype).eps)
@@ -30,8 +32,10 @@ class Basis(NamedTuple):
         return ~xp.all(xp.sum((self.whitener * tolerance[:, None]) ** 2, axis=1) < 1)
 
 
-def orthonormalise(columns: Array, used: Array | None = None, steps: Array | None = None) -> Basis:
-    """A basis for the `used` columns, which come first.
+def orthonormalise(
+    columns: Columns, used: Bool[Array, "w"] | None = None, steps: Int[Array, ""] | None = None
+) -> Basis:
+    """Take a QR factorisation of the `used` columns, which come first.
 
     Slots from `steps` on must be unused. They are skipped, which saves time when a whole batch
     shares `steps`.
@@ -47,13 +51,19 @@ def orthonormalise(columns: Array, used: Array | None = None, steps: Array | Non
 
 
 @jax.jit
-def _gram_schmidt(columns: Array, used: Array | None, steps: Array | None) -> Basis:
-    """With a second pass it is as accurate as Householder QR, and it needs no LAPACK."""
+def _gram_schmidt(
+    columns: Columns, used: Bool[Array, "w"] | None, steps: Int[Array, ""] | None
+) -> Basis:
+    """Classical Gram-Schmidt with reorthogonalisation, which needs no LAPACK.
+
+    The second pass makes it as accurate as Householder QR (Giraud, Langou and Rozložník 2005).
+    The loop holds Q and the whitener transposed, so that each step writes one row.
+    """
     width = columns.shape[1]
     tiny = float(jnp.finfo(columns.dtype).eps) ** 4
 
     def extend(basis: Basis, slot: Array, column: Array, use: Array) -> Basis:
-        q, whitener, log_det = basis
+        q, whitener, log_det = map(jnp.asarray, basis)
         first = q @ column
         column = column - first @ q
         second = q @ column
@@ -80,8 +90,8 @@ def _gram_schmidt(columns: Array, used: Array | None, steps: Array | None) -> Ba
     return Basis(q.T, whitener.T, log_det)
 
 
-def triangle_of(tall: Any) -> Any:
-    """The R of a QR factorisation. On the host it goes by blocks of rows that fit in cache."""
+def triangle_of(tall: Columns) -> Float[Array, "_ w"]:
+    """The R of a QR factorisation. The host uses TSQR, over blocks of rows that fit in cache."""
     if not isinstance(tall, np.ndarray):
         return jnp.linalg.qr(tall, mode="r")
     rows, columns = tall.shape
@@ -95,7 +105,7 @@ def triangle_of(tall: Any) -> Any:
     return triangle_of(np.concatenate([np.triu(block[:columns]) for block in factored]))
 
 
-def wide_factor(wide: np.ndarray, rank: int) -> np.ndarray:
+def wide_factor(wide: Columns, rank: int) -> Float[Array, "rows rows"]:
     """A square matrix whose rows have the inner products of those of `wide`.
 
     `rank` is the most that they can have. Forming the products is several times as quick as QR,
@@ -109,14 +119,18 @@ def wide_factor(wide: np.ndarray, rank: int) -> np.ndarray:
     return (vectors * np.sqrt(values))[:, ::-1]
 
 
-def _clearly_independent(columns: np.ndarray, tolerance: np.ndarray) -> bool:
+def _clearly_independent(columns: Columns, tolerance: Float[Array, "w"]) -> bool:
+    """Whether tr (X′X)⁻¹, which bounds 1 / σ² for the least singular value, is small enough."""
     return bool(
         np.sum(cholesky(columns.T @ columns)[1] ** 2) * max(1e-10, tolerance.max() ** 2) < 1
     )
 
 
-def independent_columns(columns: Any, tolerance: Any) -> Any:
-    """A mask of as many columns as the rank, none within its tolerance of those before it."""
+def independent_columns(columns: Columns, tolerance: Float[Array, "w"]) -> Bool[Array, "w"]:
+    """Choose as many columns as the rank, by QR with column pivoting (Businger and Golub 1965).
+
+    Each is scaled by its tolerance, so none that is chosen lies within that of those before it.
+    """
     count = columns.shape[1]
     if isinstance(columns, np.ndarray):
         if count == 0:
@@ -124,7 +138,7 @@ def independent_columns(columns: Any, tolerance: Any) -> Any:
         # SciPy's threads contend with NumPy's, so pivoting is kept for when it is needed.
         if count <= len(columns) and _clearly_independent(columns, tolerance):
             return np.ones(count, bool)
-        # The slight tilt settles near ties in favour of the earlier column.
+        # The slight tilt breaks near ties in favour of the earlier column.
         tilted = columns / tolerance * np.linspace(1, 1 - 1e-6, count)
         triangle, order = scipy.linalg.qr(tilted, mode="r", pivoting=True, check_finite=False)
         return np.isin(np.arange(count), order[: np.sum(np.abs(np.diag(triangle)) > 1)])
@@ -136,16 +150,16 @@ def independent_columns(columns: Any, tolerance: Any) -> Any:
 
 
 @mapped_by_shard
-def _longer_than_one(columns: Array) -> Array:
+def _longer_than_one(columns: Float[jax.Array, "rows w"]) -> Bool[Array, "w"]:
     """Take the longest column and project it out of the rest, while any is longer than 1."""
 
-    def step(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        rest, kept = state
-        squares = jnp.where(kept, 0, jnp.sum(rest**2, axis=0))
+    def step(_: Array, state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        residuals, kept = state
+        squares = jnp.where(kept, 0, jnp.sum(residuals**2, axis=0))
         best = jnp.argmax(squares)
-        unit = rest[:, best] * lax.rsqrt(jnp.maximum(squares[best], 1))
+        unit = residuals[:, best] * lax.rsqrt(jnp.maximum(squares[best], 1))
         kept = kept.at[best].max(squares[best] > 1)
-        return rest - jnp.outer(unit, unit @ rest), kept
+        return residuals - jnp.outer(unit, unit @ residuals), kept
 
     start = columns, jnp.zeros_like(columns[0], bool)
     return lax.fori_loop(0, min(columns.shape), step, start)[1]

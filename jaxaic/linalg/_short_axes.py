@@ -4,17 +4,21 @@ import functools
 import math
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxaic._devices import for_backend
-from jaxaic.linalg._arrays import Array, namespace, on_host, padded, take
+from jaxaic._typing import Array, Float, Int
+from jaxaic.linalg._arrays import compiles_for_cpu, namespace, padded, take
 
 
 @functools.cache
-def _network(width: int) -> np.ndarray:
-    """Batcher's merge exchange: for each stage, the place that each place is compared with."""
+def _network(width: int) -> Int[np.ndarray, "stages width"]:
+    """Batcher's sorting network: for each stage, the place that each place is compared with.
+
+    It is the merge exchange of Knuth, The Art of Computer Programming, algorithm 5.2.2M.
+    """
     stages, top = [], 1 << (width - 1).bit_length() >> 1
     for bit in (top >> shift for shift in range(top.bit_length())):
         rounds = [(bit, 0)] + [
@@ -28,13 +32,9 @@ def _network(width: int) -> np.ndarray:
     return np.array(stages).reshape(-1, width)
 
 
-def _by_vectors(array: Array) -> bool:
-    return not on_host(array) and for_backend(cpu=True, accelerator=False)
-
-
-def ascending(rows: Array) -> Array:
-    """Each of `rows[N, w]` in order, as the columns of `[w, N]`. They are float32 and ≥ 0."""
-    if not _by_vectors(rows):
+def ascending(rows: Float[Array, "N w"]) -> Float[Array, "w N"]:
+    """Sort each row, and give it as a column. The entries must be float32 and not negative."""
+    if not compiles_for_cpu(rows):
         return namespace(rows).sort(rows).T.copy()
 
     def exchange(values: Array, partners: Array) -> tuple[Array, None]:
@@ -47,20 +47,20 @@ def ascending(rows: Array) -> Array:
     return bits.view(np.float32)
 
 
-def running_sums(values: Array) -> Array:
-    """The cumulative sums down `values[w, N]`."""
-    if not _by_vectors(values):
+def running_sums(values: Float[Array, "w N"]) -> Float[Array, "w N"]:
+    """The cumulative sums down each column."""
+    if not compiles_for_cpu(values):
         return namespace(values).tri(len(values), dtype=values.dtype) @ values
 
-    def add(total: Array, row: Array) -> tuple[Array, Array]:
+    def add(total: jax.Array, row: Array) -> tuple[jax.Array, jax.Array]:
         return total + row, total + row
 
     return lax.scan(add, jnp.zeros_like(values[0]), values)[1]
 
 
-def combined_rows(weights: Array, rows_at: Callable[[slice], Array]) -> Array:
+def combined_rows(weights: Float[Array, "N w"], rows_at: Callable[[slice], Array]) -> Array:
     """Σ over i of `weights[:, i, None]` times row i of some matrices, for a multiple of 8 rows."""
-    if not _by_vectors(weights):
+    if not compiles_for_cpu(weights):
         return (weights[:, None] @ rows_at(slice(None)))[:, 0]
     # Written out, the sum fuses with whatever makes the matrices.
     step = weights.shape[1] // 8
@@ -69,16 +69,16 @@ def combined_rows(weights: Array, rows_at: Callable[[slice], Array]) -> Array:
     return functools.reduce(jnp.add, jnp.unstack(folded, axis=1))
 
 
-def first_largest(rows: Array) -> Array:
-    """For each of `rows[N, w]`, where an entry within 2⁻¹³ of its largest is, if that is ≥ 0."""
-    if not _by_vectors(rows):
+def first_largest(rows: Float[Array, "N w"]) -> Int[Array, "N"]:
+    """For each row, where an entry within 2⁻¹³ of its largest is, if that is ≥ 0."""
+    if not compiles_for_cpu(rows):
         return rows.argmax(1)
     # As in `ascending`, bits are compared. The lowest of them can carry the position.
     bits = rows.astype(np.float32).view(np.int32) & -1024
     return (bits | jnp.arange(rows.shape[1], dtype=np.int32)).T.max(0) & 1023
 
 
-def log_product(factors: Array) -> Array:
+def log_product(factors: Float[Array, "*batch w"]) -> Float[Array, "*batch"]:
     """Σ log over the last axis of factors in (0, 1], with a logarithm for every four of them."""
     xp, count = namespace(factors), factors.shape[-1]
     factors = padded(factors, *factors.shape[:-1], count + -count % 4, value=1)

@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxaic._devices import for_backend, on_each_platform, shard_by_shard
+from jaxaic._typing import Array
 from jaxaic.linalg._arrays import on_host
 
 P = ParamSpec("P")
@@ -36,7 +37,7 @@ def one_by_one(function: Callable[..., T]) -> Callable[..., T]:
     # vmap traces it again, outside any `precise` call that it was made in.
     batched = precise(lambda *arrays: function(*arrays))
 
-    def shaped(*arrays: Any) -> T:
+    def shaped(*arrays: Array) -> T:
         return for_backend(jax.custom_batching.sequential_vmap(batched), batched)(*arrays)
 
     return mapped_by_shard(functools.partial(on_each_platform, shaped))
@@ -48,7 +49,7 @@ def mapped_by_shard(function: Callable[..., T]) -> Callable[..., T]:
     custom = jax.custom_batching.custom_vmap(traced_once)
 
     @custom.def_vmap
-    def rule(size: int, batched: list[Any], *arguments: Any) -> tuple[T, Any]:
+    def rule(size: int, batched: list, *arguments: object) -> tuple[T, object]:
         axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
         mapped = mapped_by_shard(jax.vmap(traced_once, axes))  # for the next `vmap`
         results = shard_by_shard(mapped, tuple(batched), *arguments)
@@ -57,7 +58,7 @@ def mapped_by_shard(function: Callable[..., T]) -> Callable[..., T]:
     return custom
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: object) -> bool:
     """Whether any array in `tree` is being traced."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 

@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+import numpy as np
+from jax import Array, lax
 
-from jaxaic.linalg._arrays import Array, barrier
+from jaxaic._typing import Float, Scalar
+from jaxaic.linalg._arrays import barrier
 from jaxaic.linalg._inverse import sweep
 from jaxaic.linalg._lanes import in_lanes, lane_diagonal, lane_dot
 
@@ -21,13 +23,13 @@ from jaxaic.linalg._lanes import in_lanes, lane_diagonal, lane_dot
 class Tridiagonal(NamedTuple):
     """G = U T U′. `below[i]` is T[i, i - 1], and 0 for the first row."""
 
-    diagonal: Array
-    below: Array
-    basis: Array
+    diagonal: Float[Array, "n *lanes"]
+    below: Float[Array, "n *lanes"]
+    basis: Float[Array, "n n *lanes"]
 
 
 @in_lanes
-def _householder(_: None, matrices: Array) -> Tridiagonal:
+def _householder(_: None, matrices: Float[Array, "n n lanes"]) -> Tridiagonal:
     """Householder's reduction (Golub and Van Loan, Matrix Computations, section 8.3)."""
 
     def reflect(column: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -53,13 +55,20 @@ def _householder(_: None, matrices: Array) -> Tridiagonal:
     return Tridiagonal(lane_diagonal(t), below, basis_rows.swapaxes(0, 1))
 
 
-def tridiagonal(matrix: Array) -> Tridiagonal:
+def tridiagonal(matrix: Float[Array, "n n"]) -> Tridiagonal:
     """The tridiagonal form of a symmetric matrix."""
     return _householder(None, matrix)
 
 
 @in_lanes
-def _restricted(_: None, diagonal: Array, below: Array, columns: Array) -> tuple[Array, Array]:
+def _restricted(
+    _: None,
+    diagonal: Float[Array, "n lanes"],
+    below: Float[Array, "n lanes"],
+    columns: Float[Array, "n w lanes"],
+) -> tuple[Float[Array, "lanes"], Float[Array, "lanes"]]:
+    """log|I + tT| + log|Z′(I + tT)⁻¹Z| for the `columns` Z, and its slope in t, at t = 1."""
+
     def factorise(t: Array) -> tuple[Array, Array]:
         """log|I + tT| and Z′(I + tT)⁻¹Z, by the LDL′ recurrence down the rows."""
 
@@ -81,6 +90,8 @@ def _restricted(_: None, diagonal: Array, below: Array, columns: Array) -> tuple
     return log_whole + jnp.log(pivots).sum(0), whole_slope + (inverse * minor_slope).sum((0, 1))
 
 
-def restricted_log_det(form: Tridiagonal, q: Array, ridge: Array) -> tuple[Array, Array]:
+def restricted_log_det(
+    form: Tridiagonal, q: Float[Array | np.ndarray, "n w"], ridge: Scalar
+) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """log|I + V/λ| and tr(I - (I + V/λ)⁻¹) for V = MGM. Columns of `q` may be zero."""
     return _restricted(None, form.diagonal / ridge, form.below / ridge, form.basis.T @ q)

@@ -1,7 +1,7 @@
 """From data to sufficient statistics, and from those and masks to per-candidate statistics.
 
 Each kind of problem has two sources of the same statistics. The one named "minors" reads them
-off Gram matrices for a whole batch, which is quick and squares the condition number. The one
+off Gram matrices for a whole batch, which is fast and squares the condition number. The one
 named "residuals" orthogonalises one candidate: it is accurate, differentiable and complete.
 """
 

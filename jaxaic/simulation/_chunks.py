@@ -14,7 +14,7 @@ from jaxaic._devices import Executor, for_backend
 from jaxaic.linalg import is_traced, precise
 from jaxaic.problems import Problem, Regression
 
-_CHUNKS_PER_LANE = 16
+_CHUNKS_PER_WORKER = 16
 
 
 def as_key(key: Any) -> Array:
@@ -79,7 +79,7 @@ def _chunks(
         return jax.tree.map(lambda stack, leaf: stack.at[turn].set(leaf), results, chunk(turn))
 
     def room(leaf: Any) -> Array:
-        return jnp.zeros((_CHUNKS_PER_LANE, *leaf.shape), leaf.dtype)
+        return jnp.zeros((_CHUNKS_PER_WORKER, *leaf.shape), leaf.dtype)
 
     first = jnp.uint32(0)
     return lax.fori_loop(first, share[1], step, jax.tree.map(room, chunk.eval_shape(first)))
@@ -89,11 +89,11 @@ def _flattened(results: Any, count: int) -> Any:
     return jax.tree.map(lambda leaf: np.concatenate(leaf)[:count], results)
 
 
-def _mended(quick: Any, accurate: Any) -> Any:
+def _mended(tested: Any, rescored: Any) -> Any:
     return jax.tree.map(
-        lambda first, second: np.where(quick.unreliable, second.T, first.T).T,
-        quick._replace(unreliable=None),
-        accurate,
+        lambda first, second: np.where(tested.unreliable, second.T, first.T).T,
+        tested._replace(unreliable=None),
+        rescored,
     )
 
 
@@ -113,7 +113,7 @@ def replicated(
     """
     executor = Executor(devices)
     shared = executor.place((np.asarray(jax.random.key_data(key)), inputs))
-    turns = min(_CHUNKS_PER_LANE, math.ceil(replicates / (chunk * executor.size)))
+    turns = min(_CHUNKS_PER_WORKER, math.ceil(replicates / (chunk * executor.size)))
     length = turns * chunk
 
     def run(static: tuple, starts: Sequence[int]) -> dict[int, Any]:

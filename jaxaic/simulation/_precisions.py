@@ -6,13 +6,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxaic._typing import Scalar
 from jaxaic.linalg import invert
 
 
 class Precision(NamedTuple):
     """The inverse P of a p x p matrix S."""
 
-    log_det: Array  # of S
+    log_det: Scalar  # of S
     times: Callable[[Array], Array]  # rows -> rows P
     trace_with: Callable[[Array], Array]  # a symmetric A -> tr(PA)
     shortcut: Callable[[Array, Array], Array] | None = None  # a cheaper `between`

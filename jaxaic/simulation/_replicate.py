@@ -27,7 +27,7 @@ class Record(NamedTuple):
     regret: Any = None
     correct: Any = None
     weights_differ: Any = None  # one flag for all criteria
-    unreliable: Any = None  # one flag: the quick route lost digits, so the replicate must be redone
+    unreliable: Any = None  # one flag: the Gram route lost digits, so the replicate must be redone
 
 
 class _Judgement(NamedTuple):

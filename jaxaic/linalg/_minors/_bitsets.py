@@ -1,39 +1,43 @@
 """Stacks of boolean masks as bit sets, sorted by size and worked through in chunks."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
 from jaxaic._devices import even_chunk, for_backend
-from jaxaic.linalg._arrays import Array, on_host, padded, stored, take
+from jaxaic._typing import Bool, Float, Int, UInt
+from jaxaic.linalg._arrays import padded, stored, take
 from jaxaic.linalg._minors._packed import PANEL
 from jaxaic.linalg._minors._subsets import Listed, Unrelated, listed
 
 T = TypeVar("T")
+Words: TypeAlias = UInt[Array, "B words"]
 _WORD = 32
 _COUNTERS = 256
+# An accelerator has a second program for stacks in which no mask is wider than this.
 _NARROW = 16
 
 
-def _words(masks: Array) -> Array:
-    """uint32[N, W], in which bit b of word w is column 32w + b."""
+def _words(masks: Bool[Array, "B K"]) -> Words:
+    """Pack each mask, so that bit b of word w is column 32w + b."""
     count, columns = masks.shape
     bits = min(columns, _WORD)
     masks = padded(masks, count, columns + -columns % bits).reshape(count, -1, bits)
     return (masks.astype(np.uint32) << np.arange(bits, dtype=np.uint32)).sum(2, dtype=np.uint32)
 
 
-def _ones(words: Array) -> Array:
+def _ones(words: UInt[Array, "*shape"]) -> Int[Array, "*shape"]:
     return lax.population_count(words).astype(np.int32)
 
 
-def _select(words: Array, width: int) -> Array:
-    """int32[width, B]: where the first, second, ... one of each bit set is, by bisection."""
-    rank, word, offset = jnp.arange(width, dtype=np.int32)[:, None], words[:, 0], 0
+def _select(words: Words, width: int) -> Int[Array, "width B"]:
+    """Find the first, second, ... one of each bit set, by bisection on population counts."""
+    rank, word = jnp.arange(width, dtype=np.int32)[:, None], words[:, 0]
+    offset: Array | int = 0
     if words.shape[1] > 1:
         ones = _ones(words)
         ends = ones.cumsum(1, dtype=np.int32)
@@ -49,9 +53,9 @@ def _select(words: Array, width: int) -> Array:
 
 
 class _Bitsets(Unrelated):
-    """Subsets of `columns` columns, as `words[B, W]`. They are listed only as far as needed."""
+    """Subsets of `columns` columns, as bit sets. They are listed only as far as needed."""
 
-    def __init__(self, words: Array, columns: int, width: int) -> None:
+    def __init__(self, words: Words, columns: int, width: int) -> None:
         self.words, self.columns, self._width = words, columns, width
         self.sizes = _ones(words).sum(1, dtype=np.int32)
 
@@ -59,27 +63,27 @@ class _Bitsets(Unrelated):
     def width(self) -> int:
         return self._width
 
-    def longest(self) -> Array:
+    def longest(self) -> Int[Array, ""]:
         return self.sizes.max()
 
-    def used_slots(self, width: int) -> Array:
+    def used_slots(self, width: int) -> Bool[Array, "width B"]:
         return jnp.arange(width, dtype=np.int32)[:, None] < self.sizes
 
-    def slots(self, width: int) -> Array:
+    def slots(self, width: int) -> Int[Array, "width B"]:
         return stored(lambda: jnp.minimum(_select(self.words, width), self.columns - 1))
 
-    def size(self, ones: Array) -> Array:
+    def size(self, ones: Float[Array | np.ndarray, "K"]) -> Float[Array, "B"]:
         return self.sizes.astype(ones.dtype)
 
 
-def _counting_sort(keys: Array, kinds: int) -> Array:
+def _counting_sort(keys: Int[Array, "N"], kinds: int) -> Int[Array, "N"]:
     """Where each of `keys`, which are below `kinds`, stands once they are in ascending order.
 
     XLA sorts one number at a time. Here 256 sets of counters each take every 256th key.
     """
     keys = keys.reshape(-1, _COUNTERS)
 
-    def count(counts: Array, row: Array) -> tuple[Array, Array]:
+    def count(counts: Array, row: Array) -> tuple[Array, Array | int]:
         hits = row == jnp.arange(kinds, dtype=np.int32)[:, None]
         return counts + hits, sum(jnp.where(hits[kind], counts[kind], 0) for kind in range(kinds))
 
@@ -95,12 +99,14 @@ class Stack:
         chunk: How many masks of a given width to hold at once.
     """
 
-    def __init__(self, masks: Array, width: int, chunk: Callable[[int], int]) -> None:
-        self.count, self.columns = masks.shape
+    def __init__(
+        self, masks: Bool[Array | np.ndarray, "N K"], width: int, chunk: Callable[[int], int]
+    ) -> None:
+        self.count, self.columns = len(masks), int(masks.shape[1])
         self.width, self.chunk, self._order = width, chunk, None
-        if on_host(masks):
-            self.sizes = masks.sum(1)
-            self._masks = masks & (self.sizes <= width)[:, None]
+        if isinstance(masks, np.ndarray):
+            self.sizes: Array | np.ndarray = masks.sum(1)
+            self._masks: np.ndarray | None = masks & (self.sizes <= width)[:, None]
             return
         self._masks, words = None, _words(masks)
         self.sizes = _ones(words).sum(1, dtype=np.int32)
@@ -127,7 +133,7 @@ class Stack:
             return lax.cond(self._sizes.max() <= _NARROW, narrow, wide)
         return self._compiled(function, self.width)
 
-    def _on_host(self, function: Callable[[Unrelated], T], masks: np.ndarray) -> T:
+    def _on_host(self, function: Callable[[Unrelated], T], masks: Bool[np.ndarray, "N K"]) -> T:
         sizes = masks.sum(1, dtype=np.min_scalar_type(self.width))
         waiting, parts = (order := np.argsort(sizes, kind="stable")), []
         while len(waiting):
@@ -139,7 +145,7 @@ class Stack:
         return jax.tree.map(lambda *leaves: np.concatenate(leaves[::-1])[places], *parts)
 
     def _compiled(self, function: Callable[[Unrelated], T], width: int) -> T:
-        def of(words: Array) -> T:
+        def of(words: Words) -> T:
             return function(_Bitsets(words, self.columns, width))
 
         length, across = self._words.shape

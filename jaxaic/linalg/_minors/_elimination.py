@@ -7,15 +7,16 @@ log|A| + t tr(A⁻¹H) - t² tr((A⁻¹H)²)/2.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
-from jaxaic.linalg._arrays import Array, barrier, namespace
+from jaxaic._typing import Array, Bool, Float, Int
+from jaxaic.linalg._arrays import barrier, namespace
 
-Series = list[Array]
+Series: TypeAlias = list[Float[Array, "..."]]
 _WHOLE = slice(None)
 
 
-def product_removed(series: Series, left: Series, right: Series, times: Any) -> Series:
+def product_removed(series: Series, left: Series, right: Series, times: Callable) -> Series:
     """`series - left × right`, for a bilinear `times`. `left` may lack its last terms."""
     removed = []
     for order, term in enumerate(series):
@@ -35,7 +36,7 @@ def quotient(top: Series, bottom: Series, divide: Callable = operator.truediv) -
     return ratio
 
 
-def log_series(pivot: Series, sign: Any = None) -> Series:
+def log_series(pivot: Series, sign: Int[Array, "..."] | None = None) -> Series:
     """The series of log(sign × pivot): NaN where that is negative."""
     xp = namespace(pivot)
     logs = [xp.log(pivot[0] if sign is None else sign * pivot[0])]
@@ -44,9 +45,16 @@ def log_series(pivot: Series, sign: Any = None) -> Series:
 
 
 def eliminated(
-    matrices: Series, slot: Any, keep: slice = _WHOLE, chosen: Any = None
+    matrices: Series,
+    slot: Int[Array, ""] | int,
+    keep: slice = _WHOLE,
+    chosen: Bool[Array, "..."] | None = None,
 ) -> tuple[Series, Series]:
-    """The pivot at `slot`, and the part `keep` of its Schur complement, where it is `chosen`."""
+    """Take one step of elimination: M - m m′ / m_s, where m is row s = `slot`.
+
+    It gives the pivot m_s, and the rows and columns `keep` of that Schur complement. Matrices that
+    are not `chosen` stay as they are.
+    """
     xp = namespace(matrices)
     pivot, row = [m[slot, slot] for m in matrices], [m[slot, keep] for m in matrices]
     ratio = quotient(row, pivot)
@@ -54,11 +62,11 @@ def eliminated(
         ratio = [xp.where(chosen, term, 0) for term in ratio]
     if keep == _WHOLE:  # The update can then be made in place.
         pivot, row = barrier((pivot, row))
-    rest = [matrix[keep, keep] for matrix in matrices]
-    return pivot, product_removed(rest, row, barrier(ratio), lambda a, b: a[:, None] * b)
+    kept = [matrix[keep, keep] for matrix in matrices]
+    return pivot, product_removed(kept, row, barrier(ratio), lambda a, b: a[:, None] * b)
 
 
-def log_minors(matrices: Series, signs: Array | None = None) -> Series:
+def log_minors(matrices: Series, signs: Int[Array, "w ..."] | None = None) -> Series:
     """The series of the log determinants of `matrices[w, w, ...]`: the sum over their pivots.
 
     Each pivot is a step of its own, which suits NumPy, and compiled code only if w is tiny.

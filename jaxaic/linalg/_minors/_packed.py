@@ -17,17 +17,21 @@ later panel, so one program serves all widths at the cost of the widest matrix t
 import functools
 import operator
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
 from jaxaic._devices import for_backend
-from jaxaic.linalg._arrays import Array, stored, take
+from jaxaic._typing import Array, Bool, Int
+from jaxaic.linalg._arrays import stored, take
 from jaxaic.linalg._minors._elimination import Series, product_removed, quotient
 
 PANEL = 4
+# A slot is a Python integer in unrolled panels, and traced in a loop over panels.
+Slot: TypeAlias = Int[Array, ""] | int
+S = TypeVar("S", bound=Slot)
 
 
 def lower_triangle(width: int) -> tuple[np.ndarray, np.ndarray]:
@@ -36,11 +40,11 @@ def lower_triangle(width: int) -> tuple[np.ndarray, np.ndarray]:
     return rows.astype(np.int32), columns.astype(np.int32)
 
 
-def _start_of(row: Array) -> Array:
-    return row * (row + 1) // 2
+def _start_of(row: S) -> S:
+    return cast(S, row * (row + 1) // 2)
 
 
-def _slice(array: Array, start: Array, length: int) -> Array:
+def _slice(array: Array, start: Slot, length: int) -> Array:
     if isinstance(start, int):
         return lax.slice_in_dim(array, start, start + length)
     return lax.dynamic_slice_in_dim(array, start, length, allow_negative_indices=False)
@@ -66,12 +70,14 @@ class _Row:
     find a panel's four pivots in one launch.
     """
 
-    def __init__(self, matrices: Series, earlier: list["_Row"], slot: Array, used: Array) -> None:
+    def __init__(
+        self, matrices: Series, earlier: list["_Row"], slot: Slot, used: Bool[Array, "1 ..."]
+    ) -> None:
         self.matrices, self.earlier, self.slot, self.used = matrices, earlier[:], slot, used
         self.leading, self.at = functools.cache(self._leading), functools.cache(self._at)
 
-    def _part(self, first: Array, length: int, same_part: Callable[["_Row"], Series]) -> Series:
-        entries = [_slice(m, _start_of(self.slot) + first, length) for m in self.matrices]
+    def _part(self, first: Slot, length: int, same_part: Callable[["_Row"], Series]) -> Series:
+        entries: Series = [_slice(m, _start_of(self.slot) + first, length) for m in self.matrices]
         for row in self.earlier:
             ratio = row.over_pivot(row.at(self))
             entries = product_removed(entries, same_part(row), ratio, operator.mul)
@@ -103,7 +109,7 @@ class _Row:
         self.at = lambda other: [_slice(term, other.slot, 1) for term in entries]  # type: ignore[assignment]
 
 
-def _panel(state: _State, slots: list[Array], width: int, kept: int, used: Array) -> _State:
+def _panel(state: _State, slots: list, width: int, kept: int, used: Bool[Array, "w ..."]) -> _State:
     """Eliminate the last `slots` from matrices of this `width`, and keep `kept` rows."""
     rows: list[_Row] = []
     _, logs, reciprocals = state
@@ -120,7 +126,7 @@ def _panel(state: _State, slots: list[Array], width: int, kept: int, used: Array
         return _State([], logs, reciprocals)
 
     def update() -> Series:
-        matrices = [_slice(matrix, 0, _start_of(kept)) for matrix in state.matrices]
+        matrices: Series = [_slice(matrix, 0, _start_of(kept)) for matrix in state.matrices]
         for row in rows:
             entries = row.leading(kept)
             left, right = ([take(term, at) for term in entries] for at in lower_triangle(kept))
@@ -136,8 +142,8 @@ def _stages(width: int, order: int) -> list[int]:
     Each stage must be compiled, and takes longer for a longer series.
     """
     on_cpu = [(0, 4, 8, 12, 16, 24, 40), (0, 4, 8, 16, 32), (0, 8, 24)][order]
-    steps = for_backend(cpu=on_cpu, accelerator=(0, 4, 8, 24))
-    steps = [step for step in steps if step < width - 8 * (step > 24)]
+    usual = for_backend(cpu=on_cpu, accelerator=(0, 4, 8, 24))
+    steps = [step for step in usual if step < width - 8 * (step > 24)]
     return [*steps, width if width - steps[-1] <= PANEL else width + -width % PANEL]
 
 
@@ -146,7 +152,7 @@ def packed_log_minors(
     used: Callable[[int], Array],
     *,
     width: int,
-    longest: Array,
+    longest: Int[Array, ""],
     order: int,
     ratio: bool,
 ) -> Series:

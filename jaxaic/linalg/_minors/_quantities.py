@@ -2,41 +2,49 @@
 
 Elimination is exact for a matrix within δ of the given one, and log determinants and traces are
 monotone in the matrix. So however errors compound over the pivots, a result is out by no more
-than it moves when δ is added to the diagonal. A "perturbation" makes that move, in the direction in which
-the matrices' effects add.
+than it moves when δ is added to the diagonal. A perturbation makes that move, in the direction in
+which the matrices' effects add. For the backward error of Cholesky factorisation, see Higham,
+Accuracy and Stability of Numerical Algorithms, chapter 10.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxaic.linalg._arrays import Array, namespace
+from jaxaic._typing import Array, Float, Scalar
+from jaxaic.linalg._arrays import namespace
 from jaxaic.linalg._inverse import cholesky
 from jaxaic.linalg._minors._gram import Gram
 from jaxaic.linalg._minors._subsets import Subsets
 
 
-def lowered(a: Gram, perturbation: Array | None) -> Gram:
-    """A perturbed_scores matrix of unit columns. Dependent ones are left with a negative pivot."""
+def lowered(a: Gram, perturbation: Scalar | None) -> Gram:
+    """A - δI, for unit columns. Dependent ones are left with a negative pivot."""
     return a.shifted(None if perturbation is None else -perturbation)
 
 
-def raised(h: Gram, perturbation: Array | None) -> Gram:
-    """A perturbed_scores matrix of inner products."""
+def raised(h: Gram, perturbation: Scalar | None) -> Gram:
+    """H + δ diag(H), for columns of any length."""
     return h.shifted(None if perturbation is None else perturbation * h.diagonal)
 
 
-def remainder_shift(diagonal: Array, perturbation: Array | None) -> Array | None:
-    """The perturbation for what is left of unit columns, which keeps the rounding of the whole ones."""
-    return None if perturbation is None else perturbation * namespace(diagonal).sqrt(abs(diagonal))
+def remainder_shift(
+    diagonal: Float[Array, "*shape"], perturbation: Scalar
+) -> Float[Array, "*shape"]:
+    """Bound the rounding in the diagonal of a Gram matrix of residuals, such as X′(I - P_Y)X.
+
+    A residual comes from a unit column, so its error is O(δ) however short it is, and that of its
+    square C_jj is O(δ √C_jj).
+    """
+    return perturbation * namespace(diagonal).sqrt(abs(diagonal))
 
 
-def unexplained(total: Array, part: Array, perturbation: Array | None) -> Array:
-    """`total - part`; when perturbed_scores, NaN unless something is left."""
+def unexplained(total: Array, part: Float[Array, "..."], perturbation: Scalar | None) -> Array:
+    """`total - part`. Under a perturbation it is NaN unless something is left."""
     if perturbation is None:
         return total - part
-    rest = total * (1 - perturbation) - part
-    return namespace(rest).where(rest > 0, rest, np.nan)
+    left = total * (1 - perturbation) - part
+    return namespace(left).where(left > 0, left, np.nan)
 
 
 class Minors(NamedTuple):
@@ -44,7 +52,7 @@ class Minors(NamedTuple):
 
     Attributes:
         a: A, or None where no quantity needs it.
-        ratios: From each `(level, C)`, the quantity level + log|C| - log|A|.
+        ratios: From each `(offset, C)`, the quantity offset + log|C| - log|A|.
         traces: From each `(total, H)`, the quantity total - tr(A⁻¹H).
         sums: From each vector, its sum.
     """
@@ -54,7 +62,7 @@ class Minors(NamedTuple):
     traces: dict[str, tuple[Array, Gram]]
     sums: dict[str, Array]
 
-    def __call__(self, subsets: Subsets, perturbation: Array | None) -> dict[str, Array]:
+    def __call__(self, subsets: Subsets, perturbation: Scalar | None) -> dict[str, Array]:
         found = {
             name: (subsets.size if name == "size" else subsets.total)(values)
             for name, values in self.sums.items()
@@ -62,36 +70,36 @@ class Minors(NamedTuple):
         if self.a is None:
             return found
         a = lowered(self.a, perturbation)
-        for name, (level, c) in self.ratios.items():
-            found[name] = level + subsets.log_ratio(
-                c.shifted(remainder_shift(c.diagonal, perturbation)), a
-            )
+        for name, (offset, c) in self.ratios.items():
+            if perturbation is not None:
+                c = c.shifted(remainder_shift(c.diagonal, perturbation))
+            found[name] = offset + subsets.log_ratio(c, a)
         for name, (total, h) in self.traces.items():
-            found[name] = unexplained(
-                total, subsets.trace(a, raised(h, perturbation)), perturbation
-            )
+            explained = subsets.trace(a, raised(h, perturbation))
+            found[name] = unexplained(total, explained, perturbation)
         return found
 
-    def magnification(self, columns: int, rest_weight: float) -> Array:
-        """The most that any subset's ratios, and logs of traces, move for each δ; NaN if unknown.
+    def magnification(self, columns: int, trace_weight: float) -> Scalar:
+        """Bound how far any subset's ratios, and logs of traces, move for each δ; NaN if unknown.
 
-        Inverses only grow as columns come, and traces only shrink, so the whole set bounds them all.
+        To first order, log|A + δI| moves by δ tr A⁻¹. That only grows as columns are added, and
+        what a subset leaves of a trace only shrinks, so the set of all columns bounds the others.
         """
         if self.a is None:
             return 0.0
         xp, inverse = namespace(self.a), inverse_of(self.a, columns)
         own = worst = xp.trace(inverse)
-        for level, c in self.ratios.values():
+        for offset, c in self.ratios.values():
             lengths = xp.sqrt(c.diagonal[: len(inverse)])
-            worst = worst + xp.diag(inverse_of(c, columns)) @ lengths + 0 * level
+            worst = worst + xp.diag(inverse_of(c, columns)) @ lengths + 0 * offset
         for total, h in self.traces.values():
             explained = np.nan if h.table is None else xp.vdot(inverse, h.table[:columns, :columns])
-            worst = worst + rest_weight * (2 * own + 1) * total / xp.maximum(total - explained, 0)
+            worst = worst + trace_weight * (2 * own + 1) * total / xp.maximum(total - explained, 0)
         return worst
 
 
-def inverse_of(gram: Gram, columns: int) -> Array:
-    """NaN for a matrix that is singular, or too large to have a table."""
+def inverse_of(gram: Gram, columns: int) -> Float[Array, "w w"]:
+    """Invert the leading block. It is NaN if singular, or too large to have a table."""
     if gram.table is None:
         return np.nan * gram.diagonal[:1, None]
     root = cholesky(gram.table[:columns, :columns])[1]

@@ -1,4 +1,14 @@
-"""Families of subsets that one factorisation serves: a subset's neighbours, and its prefixes."""
+"""Families of subsets that one factorisation serves: a subset's neighbours, and its prefixes.
+
+Let A_SS = LL′ be the Cholesky factorisation on a base subset S. Bordering it with a column j gives
+
+    ┌ A_SS  a_j ┐   ┌ L   0 ┐ ┌ L′  z ┐      z = L⁻¹ a_j,
+    └ a_j′ A_jj ┘ = └ z′  d ┘ └ 0   d ┘      d² = A_jj - z′z,
+
+so adding j multiplies the minor by d². Dropping column i multiplies it by (A_SS⁻¹)_ii, which is
+minus the same expression with -e_i for a_j and 0 for A_jj. These are the entries of A once S has
+been swept (Goodnight 1979), and several changes take the determinant of their block.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,7 +16,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxaic.linalg._arrays import Array, namespace, padded, take
+from jaxaic._typing import Array, Bool, Float, Int
+from jaxaic.linalg._arrays import namespace, padded, take
 from jaxaic.linalg._inverse import cholesky
 from jaxaic.linalg._minors._elimination import Series, log_minors, product_removed
 from jaxaic.linalg._minors._gram import Gram
@@ -21,7 +32,7 @@ class _Factored:
         blocks = pencil(lambda gram: gram.blocks(indices)[..., 0], a, h, min(order, 1))
         identity = xp.eye(len(indices), dtype=blocks[0].dtype)
         self.factor, self.inverse = cholesky(xp.where(used & used.T, blocks[0], identity))
-        self._tame = xp is np and abs(self.inverse).max(initial=0) < 8
+        self._well_conditioned = xp is np and np.abs(self.inverse).max(initial=0) < 8
         # What each column adds to the series of the log determinant, after those before it.
         self.steps = [2 * xp.log(xp.diag(self.factor))]
         if order:
@@ -30,10 +41,10 @@ class _Factored:
         if order > 1:
             self.steps.append(self.steps[1] ** 2 / 2 - xp.sum(xp.tril(self.n) ** 2, axis=1))
 
-    def whitened(self, rows: Array) -> Array:
-        """L⁻¹ rows. The second pass makes products as accurate as substitution."""
+    def whitened(self, rows: Float[Array, "w m"]) -> Float[Array, "w m"]:
+        """L⁻¹ rows. One step of iterative refinement makes it as accurate as substitution."""
         first = self.inverse @ rows
-        if self._tame:
+        if self._well_conditioned:
             return first
         return first + self.inverse @ (rows - self.factor @ first)
 
@@ -45,7 +56,7 @@ class Prefixes(Subsets):
 
     columns: Listed
 
-    def total(self, values: Array) -> Array:
+    def total(self, values: Float[Array, "K"]) -> Float[Array, "B"]:
         return (take(values, self.columns.indices) * self.columns.used)[:, 0].cumsum()
 
     def series(self, a: Gram, h: Gram | None = None, order: int = 0) -> Series:
@@ -56,13 +67,13 @@ class _Side(NamedTuple):
     """Changes `[w, B]` as the swept matrix sees them. Its entries are those outside less Z'U."""
 
     changes: Listed
-    outside: Array
+    outside: Bool[Array, "w B"]  # whether a slot adds a column
     z: Series  # each [width of the base, w, B]
     u: Series
     blocks: Series  # each [w, w, B]
 
     @property
-    def signs(self) -> Array:
+    def signs(self) -> Int[Array, "w B"]:
         """Those of the pivots: negative where a column goes."""
         return 1 - 2 * (self.changes.used & ~self.outside).astype(np.int8)
 
@@ -76,18 +87,18 @@ class Toggles(Subsets):
     into a matrix, that multiplies its minor by the determinant of those columns' block.
 
     Attributes:
-        mask: bool[K], the subset.
+        mask: The subset.
         base: The same as one list `[w, 1]`.
         firsts: Batches of changes. In each change, the columns that go are listed last.
         seconds: More of them, which have no column in common with a first.
     """
 
-    mask: Array
+    mask: Bool[Array, "K"]
     base: Listed
     firsts: tuple[Listed, ...]
     seconds: tuple[Listed, ...]
 
-    def total(self, values: Array) -> Array:
+    def total(self, values: Float[Array, "K"]) -> Float[Array, "B"]:
         xp = namespace(self, values)
         signed = xp.where(self.mask, -1, 1) * values[: len(self.mask)]
         first, second = (
@@ -156,7 +167,7 @@ class Toggles(Subsets):
             for power, steps in enumerate(base.steps)
         ]
 
-    def listed(self, positions: Array) -> Listed:
+    def listed(self, positions: Int[Array, "B"]) -> Listed:
         """The subsets at these positions of the family, for matrices that they do not share."""
         xp = namespace(self, positions)
         across = sum(changes.used.shape[1] for changes in self.seconds)
@@ -170,7 +181,7 @@ class Toggles(Subsets):
         )
 
 
-def _picked(batches: tuple[Listed, ...], at: Array) -> Listed:
+def _picked(batches: tuple[Listed, ...], at: Int[Array, "B"]) -> Listed:
     xp, width = namespace(batches), max(len(changes.used) for changes in batches)
     return jax.tree.map(
         lambda *parts: xp.concatenate([padded(p, width) for p in parts], 1)[:, at], *batches

@@ -210,8 +210,8 @@ def _reduce(xp: Any, samples: Sequence[Any], basis: Any, rounding: tuple[float, 
     spread = spread / scale
     root, moments = unit * spread, None
     if xp is np:
-        groups = np.split(unit, [len(samples[0])])[: len(samples)]
-        moments = tuple(moments_of(group, tolerance) for group in groups)
+        groups = np.split(np.asarray(unit), [len(samples[0])])[: len(samples)]
+        moments = tuple(moments_of(group, np.asarray(tolerance)) for group in groups)
     if xp is np and len(root) > root.shape[1]:
         root = np.linalg.qr(root, mode="r")
     basis_scale = basis_tolerance = None

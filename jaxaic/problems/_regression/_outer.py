@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
 
+from jaxaic._typing import Array
 from jaxaic.linalg import (
     Hard,
     barrier,
@@ -55,7 +55,7 @@ class RegressionOuter(RegressionResiduals):
         self._outer = self.problem.y_core @ self.problem.y_core.T
 
     def _checked(self, share: Array, fit: Hard, defined: Array, noise: Array) -> Array:
-        """Doubt a share of a sum of squares that is near cancellation or the data's `noise`."""
+        """Flag a share of a sum of squares that is near cancellation or the data's `noise`."""
         tolerance = jnp.maximum(fit.tolerance, 16 * jnp.finfo(share.dtype).eps)
         inherited = jnp.sum((tolerance @ jnp.abs(fit.basis.whitener)) ** 2)
         least = cancellation_limit(share) + 4 * (noise + inherited)

@@ -72,7 +72,9 @@ def _statistics(
     inflation = lane_diagonal(inverse)
     condition = jnp.where((pivots > 0).all(0), inflation.sum(0), np.nan)
     b, s = gram[columns:, :columns], gram[columns:, columns:]
-    ratios, traces, magnification = {}, {}, 2 * condition
+    ratios: dict = {}
+    traces: dict = {}
+    magnification = 2 * condition
 
     def table(matrices: Array) -> Gram:
         return Gram(lane_diagonal(matrices), matrices)

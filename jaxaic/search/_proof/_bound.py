@@ -158,7 +158,7 @@ class Bound:
         scores = score_values(
             job.criterion, problem, self._constants, values, False, job.scorer.columns
         )
-        return scores.reshape(levels.shape)
+        return np.reshape(scores, levels.shape)
 
     def least_scores(self, levels: np.ndarray) -> np.ndarray:
         """The least score of a candidate of each size whose level is at least that given."""
