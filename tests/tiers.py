@@ -9,7 +9,7 @@ thorough = pytest.mark.thorough
 
 
 def sampled(values, *quick):
-    """Parameters of which a plain run takes those that are `scores`, or print as one that is."""
+    """Parameters of which a plain run takes those that are `quick`, or print as one that is."""
     values = list(values)
     names = [str(value) for value in values]
     assert set(map(str, quick)) <= set(names)

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxaic._devices import apart, as_new_views
 from jaxaic._scoring._formula import Formula
-from jaxaic._typing import Array, Float
+from jaxaic._typing import Array, Float, Scalar
 from jaxaic.linalg import on_host, padded, precise
 from jaxaic.problems import FAMILIES, Problem
 
@@ -30,7 +30,7 @@ def score_source(
 def score_values(
     criterion: Formula,
     problem: Problem,
-    shared: Mapping[str, Array],
+    shared: Mapping[str, Scalar],
     values: Mapping[str, Array],
     relative: bool,
     columns: int | None,

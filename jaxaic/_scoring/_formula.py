@@ -1,10 +1,11 @@
 """What scoring asks of a criterion."""
 
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from jaxaic.problems import Problem
 
 
+@runtime_checkable
 class Formula(Protocol):
     """A pytree that turns statistics into scores."""
 

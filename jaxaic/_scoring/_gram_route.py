@@ -44,9 +44,7 @@ def gram_width(problem: Problem) -> int:
     return min(problem.widest + -problem.widest % 8, problem.columns, _WIDEST_GRAM) or 1
 
 
-def tolerance(
-    problem: Problem, dtype: DTypeLike, scores: Float[Array, "..."] | float = 0.0
-) -> Array:
+def tolerance(problem: Problem, dtype: DTypeLike, scores: Array | float = 0.0) -> Any:
     """The most error that the Gram route lets pass in a score."""
     xp, eps = namespace(problem.finite, scores), float(np.finfo(dtype).eps)
     rows = problem.sample_size

@@ -10,7 +10,7 @@ from jaxaic._devices import at_once, for_backend
 from jaxaic._scoring._evaluation import score_source, score_values
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._reads import statistics_read
-from jaxaic._typing import Array, Bool, Float, Int, Scalar, Shaped
+from jaxaic._typing import Array, Bool, Int, Scalar, Shaped
 from jaxaic.linalg import each, on_host, precise
 from jaxaic.problems import FAMILIES, Problem
 

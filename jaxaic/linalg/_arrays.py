@@ -63,7 +63,7 @@ def take(array: Shaped[A, "rows ..."], indices: Int[Array, "..."] | slice) -> A:
     return cast(A, jnp.asarray(array).at[indices].get(mode="promise_in_bounds"))
 
 
-def padded(array: A, *lengths: int, value: float = 0) -> A:
+def padded(array: A, *lengths: int, value: float | int = 0) -> A:
     """The array, with its first axes filled up to these lengths."""
     if array.shape[: len(lengths)] == lengths:
         return array

@@ -145,7 +145,7 @@ def regular_inverse(
 def frozen(problem: T) -> T:
     """The problem with every leaf a read-only NumPy array. They must be its own."""
 
-    def freeze(leaf: Array | Scalar) -> np.ndarray:
+    def freeze(leaf: object) -> np.ndarray:
         leaf = np.asarray(leaf, order="C")
         leaf.flags.writeable = False
         return leaf

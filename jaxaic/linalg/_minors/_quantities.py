@@ -39,10 +39,12 @@ def remainder_shift(
     return perturbation * namespace(diagonal).sqrt(abs(diagonal))
 
 
-def unexplained(total: Array, part: Float[Array, "..."], perturbation: Scalar | None) -> Array:
+def unexplained(
+    total: Float[Array, "..."] | Scalar, part: Float[Array, "..."], perturbation: Scalar | None
+) -> Array:
     """`total - part`. Under a perturbation it is NaN unless something is left."""
     if perturbation is None:
-        return total - part
+        return namespace(total, part).subtract(total, part)
     left = total * (1 - perturbation) - part
     return namespace(left).where(left > 0, left, np.nan)
 
@@ -79,7 +81,7 @@ class Minors(NamedTuple):
             found[name] = unexplained(total, explained, perturbation)
         return found
 
-    def magnification(self, columns: int, trace_weight: float) -> Scalar:
+    def magnification(self, columns: int, trace_weight: int) -> Scalar:
         """Bound how far any subset's ratios, and logs of traces, move for each δ; NaN if unknown.
 
         To first order, log|A + δI| moves by δ tr A⁻¹. That only grows as columns are added, and
