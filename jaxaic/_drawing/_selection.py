@@ -1,6 +1,7 @@
 """Pictures of ranked models."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -25,6 +26,10 @@ if TYPE_CHECKING:
 
 _MOST_MODELS = 20
 _SURE = 0.99
+# A shorter bar would be invisible.
+_LEAST_SHOWN = 0.005
+# Beyond this ratio of the scores' range to their rise beside the minimum, a linear scale hides it.
+_WIDEST_LINEAR = 15
 
 
 class Ranking(NamedTuple):
@@ -42,6 +47,23 @@ class Ranking(NamedTuple):
     sizes_proven: bool
 
 
+def _magnify_minimum(ax: "Axes", scores: np.ndarray, criterion: str) -> None:
+    """If the minimum would look flat, scale by the inverse sinh of the rise above it."""
+    lowest, rises = scores.min(), np.sort(scores - scores.min())[1:]
+    # A difference below 1 means little, however many digits it has.
+    if not len(rises) or rises[-1] <= _WIDEST_LINEAR * max(1, rises[0]):
+        return
+    first = math.floor(math.log10(max(1, rises[0])))
+    unit, ticks = 10.0**first / 2, 10.0 ** np.arange(first, math.log10(rises[-1]))
+    ax.set_yscale(
+        "function",
+        functions=(lambda y: np.arcsinh((y - lowest) / unit), lambda z: lowest + unit * np.sinh(z)),
+    )
+    ax.set_yticks(lowest + np.r_[0, ticks], ["0", *(f"{tick:,.0f}" for tick in ticks)])
+    ax.set_ylim(lowest - unit, lowest + 2 * rises[-1])
+    ax.set_ylabel(f"{criterion} above its\nlowest, {lowest:.1f}", **LITERAL)
+
+
 def score_by_size(ranking: Ranking, ax: "Axes | None") -> "Axes":
     ax, sizes, scores = axes_for(ax), ranking.sizes, ranking.size_scores
     exact = np.isneginf(scores)
@@ -57,6 +79,8 @@ def score_by_size(ranking: Ranking, ax: "Axes | None") -> "Axes":
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_xlabel("number of terms")
     ax.set_ylabel(ranking.criterion, **LITERAL)
+    if not exact.any():
+        _magnify_minimum(ax, scores, ranking.criterion)
     proven, seen = "Best score of each size (proven)", "Best score seen at each size"
     title(ax, proven if ranking.sizes_proven else seen)
     ax.legend(fontsize="small")
@@ -69,7 +93,7 @@ def _inclusion_rows(ranking: Ranking, most: int) -> tuple[list[str], np.ndarray,
     used = has.any(axis=1)
     names, has = list(itertools.compress(ranking.names, used)), has[used]
     always = has.all(axis=1)
-    if len(names) > most and always.sum() > 1:
+    if has[:, 0].sum() > most and always.sum() > 1:
         varying = [name for name, common in zip(names, always, strict=True) if not common]
         names = [f"{always.sum()} terms in all these models", *varying]
         has = np.vstack([has[always][0], has[~always]])
@@ -91,25 +115,34 @@ def inclusion_map(ranking: Ranking, most: int, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def importance(ranking: Ranking, most: int, ax: "Axes | None") -> "Axes":
+def _importance_bars(ranking: Ranking, most: int) -> tuple[list[tuple[str, float, bool]], int]:
+    """Each bar's name, length and whether it is selected; and how many terms have no bar."""
     bars = list(zip(ranking.names, ranking.importance, ranking.models[0], strict=True))
     sure = list(itertools.takewhile(lambda bar: bar[1] > _SURE and bar[2], bars))
-    if len(bars) > most and len(sure) > most // 2 > 0:
+    if ranking.models[0].sum() > most and len(sure) > most // 2 > 0:
         bars[: len(sure)] = [(f"{len(sure)} terms above {_SURE}", *sure[-1][1:])]
-    heading = f"Importance, selected in blue{unshown(len(bars) - most, 'term')}"
-    return share_bars(bars[:most], heading, f"weight summed over {ranking.weighed}", ax)
+    shown = [bar for bar in bars if bar[1] >= _LEAST_SHOWN or bar[2]][:most]
+    return shown, len(bars) - len(shown)
+
+
+def importance(ranking: Ranking, most: int, ax: "Axes | None") -> "Axes":
+    bars, left_out = _importance_bars(ranking, most)
+    heading = f"Importance, selected in blue{unshown(left_out, 'term')}"
+    return share_bars(bars, heading, f"weight summed over {ranking.weighed}", ax)
 
 
 def overview(ranking: Ranking, changes: Callable[[], Changes]) -> "Figure":
     """`changes` costs a score for each term, so it is called only if it will be drawn."""
     names = ranking.names[:MOST_ROWS]
-    lower = height_for(len(names))
+    decided = np.all(np.maximum(ranking.importance, 1 - ranking.importance) > _SURE)
+    bars = names if decided else _importance_bars(ranking, MOST_ROWS)[0]
+    lower = height_for(max(len(bars), len(_inclusion_rows(ranking, MOST_ROWS)[0])))
     figure = new_figure(10 + 0.14 * max(map(len, names), default=0), 2.8 + lower)
     grid = figure.add_gridspec(2, 2, height_ratios=[2.0, lower - 0.8])
     score_by_size(ranking, figure.add_subplot(grid[0, :]))
     inclusion_map(ranking, MOST_ROWS, figure.add_subplot(grid[1, 0]))
     last = figure.add_subplot(grid[1, 1])
-    if np.all(np.maximum(ranking.importance, 1 - ranking.importance) > _SURE):
+    if decided:
         score_changes(changes(), MOST_ROWS, last)
     else:
         importance(ranking, MOST_ROWS, last)

@@ -29,6 +29,7 @@ def regression(
     groups: Groups = None,
     marginality: bool = True,
     offset: Any = None,
+    responses: Any = None,
 ) -> Regression:
     """Reduce a regression of p responses on K predictors to what scoring its submodels needs.
 
@@ -58,6 +59,9 @@ def regression(
         offset: A known part of the responses, with coefficient 1 in every model: a number for each
             row, or for each row and response. With a formula, this may be the name of a column,
             and adds to any `offset()` terms.
+        responses: The responses of a formula that has no left side, such as `"~ a * b"`: an array
+            or a frame with a row for each of the data's, or a list of names of the data's columns.
+            The formula's "." leaves out the columns that have a response's name.
 
     Returns:
         An immutable pytree, to pass to `select` or to a criterion. Its `columns` is the length of
@@ -80,10 +84,13 @@ def regression(
         >>> frame = pd.DataFrame({"u": Y[:, 0], "v": Y[:, 1], "x": X[:, 1], "site": [*"abc"] * 20})
         >>> ja.regression("u + v ~ site * x", frame)
         Regression(n=60, columns=5, p=2)
+        >>> ja.regression("~ site * x", frame, responses=Y)
+        Regression(n=60, columns=5, p=2)
     """
     options: dict[str, Any] = {"missing": missing, "groups": groups, "marginality": marginality}
+    options |= {"offset": offset, "responses": responses}
     with within_memory():
-        data = read_regression(X, Y, intercept, weights, future, random, offset=offset, **options)
+        data = read_regression(X, Y, intercept, weights, future, random, **options)
         return data.problem()
 
 

@@ -67,14 +67,19 @@ def _places(terms: Sequence[Any], names: Sequence[Hashable]) -> list[int]:
 
 
 def read_formula(
-    text: str, names: Sequence[Hashable], reserved: Sequence[Hashable], intercept: bool
+    text: str,
+    names: Sequence[Hashable],
+    reserved: Sequence[Hashable],
+    intercept: bool,
+    one_sided: bool,
 ) -> tuple[Parsed, list[Hashable]]:
     """A formula in which "." leaves out the `reserved` columns, and the columns that it reads."""
     texts = {str(name): name for name in names}
     if twins := [name for name in names if texts[str(name)] != name]:
         raise ValueError(f"A formula cannot tell {twins[0]!r} from {texts[str(twins[0])]!r}.")
     with _plain_errors(names):
-        parsed = parse(text, texts, [t for t in texts if texts[t] not in reserved], intercept)
+        free = [name for name in texts if texts[name] not in reserved]
+        parsed = parse(text, texts, free, intercept, one_sided)
         used = [names[at] for at in _places(parsed.terms, names)]
     for name in parsed.absent:
         warn(f"{unknown(name, names, 'formula')} Taking it out changes nothing.")
@@ -324,12 +329,17 @@ def _check_whole(entangled: Sequence[str]) -> None:
 
 
 def code_formula(
-    parsed: Parsed, table: Table, names: Sequence[Hashable], marginality: bool, whole: bool
+    parsed: Parsed,
+    table: Table,
+    names: Sequence[Hashable],
+    marginality: bool,
+    whole: bool,
+    responses: Table | None,
 ) -> tuple[Table, Table, list[Table], Labels]:
     """The design, responses, offsets and labels, from a complete table of the columns used.
 
     `names` are all of the data's columns, from which a misspelt one gets its suggestion. `whole`
-    says that the table has all of the data's rows.
+    says that the table has all of the data's rows. `responses` stand in for a left side.
     """
     table = with_levels(table, levels_seen(table))
     bare = {factor.expr for term in parsed.terms for factor in term.factors}
@@ -353,7 +363,10 @@ def code_formula(
                 )
         return found
 
-    y = evaluate(parsed.responses, numbers="response")
+    if responses is None:
+        y = evaluate(parsed.responses, numbers="response")
+    else:
+        y = _Evaluated(responses, None, ())
     offsets = [evaluate([term], numbers="offset") for term in parsed.offsets]
     # Treatment contrasts single out a reference level unless their margins are in the model.
     interacts = any(len(variables(term)) > 1 for term in parsed.predictors)

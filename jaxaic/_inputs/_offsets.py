@@ -30,6 +30,13 @@ def _by_response(offset: Table, responses: Sequence[Any]) -> Any:
     return offset.values
 
 
+def total_offset(y: Table, offsets: Sequence[Table]) -> np.ndarray | None:
+    """The sum of concrete offsets, with one column or one for each response."""
+    if not offsets or any(table.traced for table in offsets):
+        return None
+    return np.array(sum(np.asarray(_by_response(table, y.labels), float) for table in offsets))
+
+
 def less_offsets(y: Table, offsets: Sequence[Table]) -> Any:
     """The responses' values, less each offset."""
     values = y.values

@@ -1,6 +1,6 @@
 """From the arguments of `regression`, `mean_vector` and `two_sample` to checked arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,8 +9,9 @@ import numpy as np
 from jaxaic._extras import require
 from jaxaic._inputs._aliases import shared_levels, without_aliases
 from jaxaic._inputs._coding import code_table, coded
-from jaxaic._inputs._labels import Labels, listing, unknown
-from jaxaic._inputs._offsets import less_offsets, read_beside
+from jaxaic._inputs._given_rows import annotated
+from jaxaic._inputs._labels import Labels, listing, unknown, warn
+from jaxaic._inputs._offsets import less_offsets, read_beside, total_offset
 from jaxaic._inputs._rows import (
     check_complete,
     check_missing_option,
@@ -38,10 +39,13 @@ class RegressionData(NamedTuple):
     random: Any
     labels: Labels | None
     aliases: Aliases | None
+    offset: np.ndarray | None
+    row_labels: Any  # a pandas index, or None
 
     def problem(self) -> Regression:
         arrays = self.x, self.y, self.intercept, self.weights, self.future, self.random
-        return replace(reduce_regression(*arrays), labels=self.labels, aliases=self.aliases)
+        problem = replace(reduce_regression(*arrays), labels=self.labels, aliases=self.aliases)
+        return annotated(problem, self.x, self.y, self.weights, self.offset, self.row_labels)
 
 
 class SampleData(NamedTuple):
@@ -53,8 +57,9 @@ class SampleData(NamedTuple):
 
 
 class _Design(NamedTuple):
-    x: Any
-    y: Any
+    x: Table
+    y: Table
+    offsets: list[Table]
     intercept: bool
     weights: Table | None
     labels: Labels
@@ -115,11 +120,42 @@ def _from_tables(
     labels = replace(labels, dropped_rows=rows - x.rows)
     named = x.names is not None or y.names is not None or bool(x.factors)
     weights = beside.pop("weights", None)
-    return _Design(design, less_offsets(y, [*beside.values()]), intercept, weights, labels, named)
+    x = Table(x.what, design.shape, design, index=x.index)
+    return _Design(x, y, [*beside.values()], intercept, weights, labels, named)
+
+
+def _read_responses(responses: Any, data: Any, names: Sequence[Hashable]) -> Table:
+    """A table of its own, or the columns of `data` that are named."""
+    wanted = [responses] if isinstance(responses, str) else responses
+    if isinstance(wanted, list | tuple) and wanted and all(isinstance(one, str) for one in wanted):
+        for name in wanted:
+            if name not in names:
+                raise unknown(name, names, "responses")
+        return read_numbers(data, "the data", wanted)
+    table = read_numbers(responses, "responses")
+    _check_has_columns(table)
+    return table
+
+
+def _warn_of_namesakes(responses: Table, data: Any, left_out: Sequence[Hashable]) -> None:
+    """Tell if "." has passed over columns that share only their names with responses."""
+    theirs = read_table(data, "the data", left_out).values
+    own = responses.part([responses.labels.index(name) for name in left_out]).values
+    if not np.array_equal(theirs, own, equal_nan=True):
+        warn(
+            f'"." leaves out {listing(left_out)} of the data, since responses have those names, '
+            "though their values differ. If they are other variables, rename them."
+        )
 
 
 def _from_formula(
-    text: str, data: Any, intercept: bool, given: dict[str, Any], missing: str, marginality: bool
+    text: str,
+    data: Any,
+    intercept: bool,
+    given: dict[str, Any],
+    missing: str,
+    marginality: bool,
+    responses: Any,
 ) -> _Design:
     require("formulaic", "formula")
     from jaxaic._inputs import _formula
@@ -128,19 +164,27 @@ def _from_formula(
     if names is None:
         raise TypeError(f"A formula needs a data frame after it, not a {type(data).__name__}.")
     reserved = [value for value in given.values() if isinstance(value, str)]
-    parsed, used = _formula.read_formula(text, names, reserved, intercept)
+    y = None if responses is None else _read_responses(responses, data, names)
+    # Integers are the default labels of any frame, and so do not show a column to be a response.
+    texts = {name for name in names if isinstance(name, str)}
+    shared = [] if y is None else [name for name in y.labels if name in texts]
+    parsed, used = _formula.read_formula(text, names, reserved + shared, intercept, y is not None)
+    if y is not None and parsed.has_dot and (left_out := [n for n in shared if n not in used]):
+        _warn_of_namesakes(y, data, left_out)
     whole = _formula.with_unread(read_table(data, "the data", used), parsed.terms)
-    (table,), beside = _complete([whole], _read_beside(given, data, whole.rows), missing)
-    warn_of_totals([table])
+    tables = [whole] if y is None else [whole, y]
+    tables, beside = _complete(tables, _read_beside(given, data, whole.rows), missing)
+    warn_of_totals(tables)
+    table, y = tables[0], None if y is None else tables[1]
     x, y, offsets, labels = _formula.code_formula(
-        parsed, table, names, marginality, whole=table.rows == whole.rows
+        parsed, table, names, marginality, whole=table.rows == whole.rows, responses=y
     )
     # A transform can make new gaps, as the log of a negative number does.
     (x, y, *offsets), beside = _complete([x, y, *offsets], beside, missing)
     labels = replace(labels, dropped_rows=whole.rows - x.rows)
     weights = beside.pop("weights", None)
-    responses = less_offsets(y, [*offsets, *beside.values()])
-    return _Design(x.values, responses, parsed.intercept, weights, labels, named=True)
+    offsets += beside.values()
+    return _Design(x, y, offsets, parsed.intercept, weights, labels, named=True)
 
 
 def read_regression(
@@ -155,16 +199,25 @@ def read_regression(
     groups: Any = None,
     marginality: bool = True,
     offset: Any = None,
+    responses: Any = None,
 ) -> RegressionData:
     """The arrays that `regression` reduces."""
     check_missing_option(missing)
     intercept, marginality = _flag(intercept, "intercept"), _flag(marginality, "marginality")
-    read = _from_formula if isinstance(X, str) else _from_tables
     given = {"weights": weights, "offset": offset}
-    x, y, intercept, table, labels, named = read(X, Y, intercept, given, missing, marginality)
-    weights = None if table is None else checked_weights(table)
+    if isinstance(X, str):
+        read = _from_formula(X, Y, intercept, given, missing, marginality, responses)
+    elif responses is None:
+        read = _from_tables(X, Y, intercept, given, missing, marginality)
+    else:
+        raise TypeError(
+            'responses= goes beside a formula, as in regression("~ a + b", data, responses=Y). '
+            "Without one, write regression(X, Y)."
+        )
+    x, y, intercept = read.x.values, less_offsets(read.y, read.offsets), read.intercept
+    weights = None if read.weights is None else checked_weights(read.weights)
     labels = replace(
-        labels,
+        read.labels,
         offset=offset if isinstance(offset, str) else offset is not None,
         weights=given["weights"] if isinstance(given["weights"], str) else None,
     )
@@ -183,9 +236,11 @@ def read_regression(
     aliases = shared_levels(labels, x, intercept, weights)
     if missing == "drop" and is_traced((x, y, weights)):
         x, y, weights = unweight_incomplete(x, y, weights)
-    plain = not (named or groups or labels.dropped_rows or labels.offset)
+    plain = not (read.named or groups or labels.dropped_rows or labels.offset)
     described = None if plain else labels
-    return RegressionData(x, y, intercept, weights, future, random, described, aliases)
+    index = read.y.index if read.x.index is None else read.x.index
+    beside = described, aliases, total_offset(read.y, read.offsets), index
+    return RegressionData(x, y, intercept, weights, future, random, *beside)
 
 
 def _matched(first: Table, data: Any) -> Table:

@@ -3,7 +3,7 @@
 These functions are pure, and take NumPy or JAX arrays alike.
 """
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from typing import Any
 
 
@@ -29,29 +29,71 @@ def falls(
             candidates. Static under `jit`.
         rescales: Whether the factors are more than signs. Static under `jit`.
     """
-    xp = gains.__array_namespace__()
-    (r, n), eps = gains.shape, xp.finfo(gains.dtype).eps
-    # Shuffling the other side instead makes all draws and candidates one matrix product.
-    shuffled = xp.take(xp.concatenate([gains, spanned]), orders, axis=1) * factors[None]
-    m = len(shuffled)
+    xp, (r, n) = gains.__array_namespace__(), gains.shape
+    rows = xp.concatenate([gains, spanned])
     if with_model := with_model and len(spanned) > 0:
-        taken = [_taken_by_copy(xp, rows, spanned) for rows in (shuffled[r:], shuffled)]
+        shuffled = _shuffled(xp, rows, orders, factors)
+        taken = [_taken_by_copy(xp, some, spanned) for some in (shuffled[r:], shuffled)]
         shuffled = xp.concatenate([shuffled, *taken])
+        by_block = (_products(xp, shuffled, block) for block in blocks)
+    else:
+        by_block = shuffled_products(rows, blocks, orders, factors)
     found = []
-    for block in blocks:
-        _, count, width = block.shape
-        products = xp.reshape(shuffled, (-1, n)) @ xp.reshape(block, (n, -1))
-        products = xp.reshape(products, (-1, len(orders), count, width))
-        gained, lost = _grams(xp, products[:r]), _grams(xp, products[r:m])
+    for block, products in zip(blocks, by_block, strict=True):
+        gained, lost = grams(products[:r]), grams(products[r : len(rows)])
         if with_model:
-            plain, ridged = (_grams(xp, half) for half in xp.split(products[m:], 2))
+            plain, ridged = (grams(half) for half in xp.split(products[len(rows) :], 2))
             gained, lost = gained + ridged - plain, lost + plain
-        identity = xp.eye(width, dtype=gains.dtype)[None, None]
-        whole = _rescaled_grams(xp, block, factors) if rescales else identity
-        # The margin gives no fall to a direction that a shuffle has put inside the model.
-        left = whole + 64 * eps * whole.max(axis=(2, 3), keepdims=True) * identity - lost
-        found.append(n / width * (_log_dets(xp, left) - _log_dets(xp, left - gained)))
+        left = residual_grams(block, lost, factors if rescales else None)
+        found.append(n / block.shape[2] * log_det_falls(left, gained))
     return xp.concatenate(found, axis=1)
+
+
+def shuffled_products(
+    rows: Any, blocks: Sequence[Any], orders: Any, factors: Any
+) -> Generator[Any, None, None]:
+    """For each block, [m, B, T, w]: the products of `rows[m, n]` with its shuffled columns.
+
+    All draws make one matrix product, in which the side with fewer vectors is the one shuffled.
+    """
+    xp = rows.__array_namespace__()
+    if len(rows) <= sum(block[0].size for block in blocks):
+        shuffled = _shuffled(xp, rows, orders, factors)
+        yield from (_products(xp, shuffled, block) for block in blocks)
+        return
+    sources = xp.argsort(orders, axis=1)
+    moved = xp.take_along_axis(xp.broadcast_to(factors, orders.shape), sources, axis=1)
+    for block in blocks:
+        shuffled = xp.take(block, sources.T, axis=0) * moved.T[:, :, None, None]
+        products = rows @ xp.reshape(shuffled, (len(block), -1))
+        yield xp.reshape(products, (len(rows), *shuffled.shape[1:]))
+
+
+def residual_grams(block: Any, lost: Any, factors: Any = None) -> Any:
+    """[B, T, w, w]: the shuffled candidates' Gram matrices, less what is `lost` to the model.
+
+    `factors` are needed only if they are more than signs.
+    """
+    xp = block.__array_namespace__()
+    identity, eps = xp.eye(block.shape[2], dtype=lost.dtype)[None, None], xp.finfo(lost.dtype).eps
+    whole = identity if factors is None else _rescaled_grams(xp, block, factors)
+    # The margin gives no fall to a direction that a shuffle has put inside the model.
+    return whole + 64 * eps * whole.max(axis=(2, 3), keepdims=True) * identity - lost
+
+
+def log_det_falls(left: Any, gained: Any) -> Any:
+    """[B, T]: `log|left| - log|left - gained|`."""
+    xp = left.__array_namespace__()
+    return _log_dets(xp, left) - _log_dets(xp, left - gained)
+
+
+def _shuffled(xp: Any, rows: Any, orders: Any, factors: Any) -> Any:
+    return xp.take(rows, orders, axis=1) * factors[None]
+
+
+def _products(xp: Any, shuffled: Any, block: Any) -> Any:
+    products = xp.reshape(shuffled, (-1, len(block))) @ xp.reshape(block, (len(block), -1))
+    return xp.reshape(products, (*shuffled.shape[:2], *block.shape[1:]))
 
 
 def largest_falls(*arrays: Any, with_model: bool = False, rescales: bool = False) -> Any:
@@ -70,8 +112,9 @@ def _taken_by_copy(xp: Any, rows: Any, spanned: Any) -> Any:
     return xp.moveaxis(scales[..., None] * (axes.mT @ overlaps @ rows), 1, 0)
 
 
-def _grams(xp: Any, products: Any) -> Any:
+def grams(products: Any) -> Any:
     """[B, T, w, w] from [m, B, T, w]."""
+    xp = products.__array_namespace__()
     if products.shape[-1] == 1:
         return xp.einsum("mbti,mbti->bti", products, products)[..., None]
     return xp.moveaxis(products, 0, -1) @ xp.moveaxis(products, 0, -2)
@@ -81,7 +124,7 @@ def _rescaled_grams(xp: Any, block: Any, factors: Any) -> Any:
     """[B, T, w, w]: each candidate's Gram matrix once its rows are multiplied by the factors."""
     if block.shape[-1] == 1:
         return (factors**2 @ block[:, :, 0] ** 2)[..., None, None]
-    return xp.concatenate([_grams(xp, (block * one[:, None, None])[:, None]) for one in factors])
+    return xp.concatenate([grams((block * one[:, None, None])[:, None]) for one in factors])
 
 
 def _log_dets(xp: Any, matrices: Any) -> Any:

@@ -1,10 +1,43 @@
 """Random permutations and sign flips of the rows."""
 
+import math
+import numbers
 from collections.abc import Iterator
 
 import numpy as np
 
 from jaxaic.problems import Regression
+
+_MOST_DRAWS = 10**6
+# A chunk of draws may hold this many numbers, or as many as the predictors do.
+_CHUNK_ENTRIES = 2**18
+
+
+def check_draws(draws: int, seed: int) -> None:
+    for name, value in {"draws": draws, "seed": seed}.items():
+        if not isinstance(value, numbers.Integral):
+            raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if not 0 <= seed < 2**53:
+        raise ValueError(f"seed must be 0 or more, and below 2**53, not {seed}.")
+    if draws > _MOST_DRAWS:
+        raise ValueError(
+            f"draws must be at most {_MOST_DRAWS:,}, not {draws:,}. About 10 / level are enough."
+        )
+
+
+def critical_rank(level: float, draws: int) -> int:
+    """⌈(1 - level)(draws + 1)⌉: the rank among the draws that a statistic must beat."""
+    # Rounding must not push a whole number up to the next.
+    place = max(1, math.ceil((1 - float(level)) * (draws + 1) - 1e-9))
+    if place > draws:
+        least = max(1, math.ceil(1 / float(level) - 1 - 1e-9))
+        raise ValueError(f"draws must be at least {least} for level={level}, not {draws}.")
+    return place
+
+
+def chunk_size(problem: Regression, entries: int) -> int:
+    """How many draws to take at a time, if each needs so many `entries`."""
+    return max(1, max(_CHUNK_ENTRIES, int(problem.n) * problem.columns) // max(1, entries))
 
 
 class Shuffler:
@@ -25,6 +58,10 @@ class Shuffler:
         self.root_weights = root_weights
         self.draws, self.permutes, self.flips = draws, permutes, flips
         self._for_orders, self._for_signs = np.random.default_rng(seed).spawn(2)
+
+    def rescaling(self, factors: np.ndarray) -> np.ndarray | None:
+        """A chunk's factors, if they are more than signs."""
+        return None if self.root_weights is None else factors
 
     def chunks(self, rows: int, chunk: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """One step's draws, `chunk` at a time."""

@@ -5,19 +5,18 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from jaxaic._permutations._falls import falls, largest_falls
+from jaxaic._permutations._moves import Moves, grouped_by_width
 from jaxaic._permutations._residuals import Residuals
-from jaxaic._permutations._shuffler import Shuffler
+from jaxaic._permutations._shuffler import Shuffler, chunk_size
 from jaxaic.problems import Regression
 
 _STEPS_PAST_LOWEST = 3
-# A chunk of draws may hold this many numbers, or as many as the predictors do.
-_CHUNK_ENTRIES = 2**18
 
 
 def column_costs(
     problem: Regression,
     included: np.ndarray,
-    moves: Sequence[np.ndarray],
+    moves: Moves,
     shufflers: Sequence[Shuffler],
     place: int,
     watch: Callable[[float], bool] | None = None,
@@ -27,17 +26,15 @@ def column_costs(
     Args:
         problem: One that has its rows.
         included: The positions of the columns that every model has, which cost nothing.
-        moves: For each width w, int[T, w]: the sets of columns that may enter together.
+        moves: The sets of columns that may enter together.
         shufflers: The sources of each step's draws. Each gives a cost, and the largest is kept.
         place: Which of the draws' largest falls is the cost, counting from the smallest as 1.
         watch: Called before each chunk of draws with the share done, which never falls. If it
             returns True, the walk ends with the costs of the steps that it has finished.
     """
     residuals, rows = Residuals(problem), int(problem.n)
-    costs: list[float] = []
-    for block in residuals.blocks(included[None]) if len(included) else []:
-        residuals.project_out(block[:, 0])
-        costs += [0.0] * block.shape[2]
+    costs = [0.0] * residuals.fit(included)
+    by_width = grouped_by_width(moves)
     # Uneven noise leaves its mark on what the model's columns remove. Flipping a copy of them with
     # the candidates keeps that mark in every draw, and takes up as many rows again.
     with_model = not any(shuffler.permutes for shuffler in shufflers)
@@ -45,13 +42,13 @@ def column_costs(
     score, lowest, steps_past = 0.0, 0.0, 0
     steps, done, draws_per_step = 0, 0.0, sum(shuffler.draws for shuffler in shufflers)
     while steps_past < _STEPS_PAST_LOWEST:
-        blocks = [block for some in moves for block in residuals.blocks(some)]
+        blocks = [block.bases for block in residuals.blocks(by_width)]
         blocks = [block for block in blocks if len(costs) + block.shape[2] <= most_columns]
         if not blocks:
             break
         step = residuals.gains(), residuals.spanned, blocks
         entries = (len(step[0]) + len(step[1])) * (rows + sum(block[0].size for block in blocks))
-        chunk = max(1, max(_CHUNK_ENTRIES, residuals.x.size) // entries)
+        chunk = chunk_size(problem, entries)
         # The walk's length is unknown, so progress is measured against the shortest it can be.
         fewest_steps = steps + _STEPS_PAST_LOWEST - steps_past
         cost, drawn = 0.0, 0

@@ -6,9 +6,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from jaxaic._inputs import given_rows
 from jaxaic._results._coefficient_table import CoefficientTable
 from jaxaic._results._display import Page, Shown, counted
 from jaxaic._results._fitting import Fit, Parts, averaged, intercept_of, on_host, shrunk
+from jaxaic._results._goodness import SumsOfSquares, sums_of_squares
+from jaxaic._results._labelled import Labelled
 from jaxaic._results._prediction import NewRows
 from jaxaic.problems import Means, Problem, Regression
 
@@ -38,6 +41,52 @@ class Estimates:
     def intercept(self) -> np.ndarray:
         """float[p], which is zero for `intercept=False`. Regressions only."""
         return intercept_of(self._regression("intercept"), self._fit)
+
+    @property
+    def fitted(self) -> np.ndarray:
+        """float[rows, p]: the predictions for the data's complete rows, with any offset."""
+        problem, fit = self._regression("fitted"), self._fit
+        rows = given_rows(problem, fit.columns, "fitted")
+        return problem.y_mean + rows.x @ fit.values + rows.offset
+
+    @property
+    def residuals(self) -> np.ndarray:
+        """float[rows, p]: the responses less `fitted`. Weights do not scale them."""
+        problem, fit = self._regression("residuals"), self._fit
+        rows = given_rows(problem, fit.columns, "residuals")
+        return rows.y - rows.x @ fit.values
+
+    @property
+    def r2(self) -> float:
+        """The share of the responses' total sum of squares that the fit explains.
+
+        Each response counts in its own units, as in redundancy analysis. The sums are weighted,
+        and are taken about zero if there is no intercept. Selection inflates it.
+        """
+        return self._sums_of_squares("r2").pooled().r2().item()
+
+    @property
+    def adjusted_r2(self) -> float:
+        """`r2` adjusted for the number of coefficients, but not for their selection."""
+        return self._sums_of_squares("adjusted_r2").pooled().adjusted_r2().item()
+
+    @property
+    def r2_by_response(self) -> np.ndarray:
+        """float[p]: each response's own R², which is NaN for a constant one."""
+        return self._sums_of_squares("r2_by_response").r2()
+
+    @property
+    def adjusted_r2_by_response(self) -> np.ndarray:
+        """float[p]: each response's own adjusted R²."""
+        return self._sums_of_squares("adjusted_r2_by_response").adjusted_r2()
+
+    def labelled(self, library: str = "pandas") -> Labelled:
+        """The coefficients, fitted values, residuals and predictions as labelled frames.
+
+        Args:
+            library: "pandas" or "polars".
+        """
+        return Labelled(self, library)
 
     def predict(self, X: Any, *, offset: Any = None) -> np.ndarray:
         """Predict `float[m, p]` from new predictors, given and coded as the problem's own were.
@@ -103,6 +152,9 @@ class Estimates:
         """The estimates with their standard errors, which after selection are optimistic."""
         has_intercept = isinstance(self.problem, Regression) and self.problem.intercept
         return CoefficientTable(self.problem, self._fit, self.intercept if has_intercept else None)
+
+    def _sums_of_squares(self, wanted: str) -> SumsOfSquares:
+        return sums_of_squares(self._regression(wanted), self._fit, self._parts)
 
     def _new_rows(self, wanted: str, X: Any, offset: Any) -> NewRows:
         rows = NewRows(self._regression(wanted), self._fit.columns, X, offset)

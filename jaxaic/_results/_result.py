@@ -12,9 +12,10 @@ from jaxaic._drawing import Changes, Ranking, overview
 from jaxaic._inputs import labels_of
 from jaxaic._results._account import account
 from jaxaic._results._display import WIDTH, Page, Shown, counted, name_of
-from jaxaic._results._estimates import Average, Estimates
+from jaxaic._results._estimates import Average
 from jaxaic._results._fitting import Fit
 from jaxaic._results._models import ConfidenceSet, Model, Models, terms_text
+from jaxaic._results._reports import Reports
 from jaxaic._results._weights import differences, shares
 from jaxaic.criteria import Criterion
 from jaxaic.problems import Problem
@@ -44,7 +45,7 @@ class Move(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Shown, Estimates):
+class Result(Shown, Reports):
     """The best models that `select` found. It prints as a ranked table.
 
     Its estimates are the selected model's; `models[i]` gives those of any listed model.

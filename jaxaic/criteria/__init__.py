@@ -9,6 +9,7 @@ Example:
     [27.1, -1.6]
 """
 
+from jaxaic.criteria._by_size import check_level as check_level
 from jaxaic.criteria._calibrated import (
     as_calibrator as as_calibrator,
     calibrated,

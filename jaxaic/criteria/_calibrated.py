@@ -1,21 +1,24 @@
 """The ridge log determinant whose penalty is simulated on the problem's own rows."""
 
 import functools
-import math
-import numbers
-from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxaic._inputs import labels_of, listing, positions
-from jaxaic._permutations import column_costs, shufflers_for
+from jaxaic._inputs import labels_of, listing, positions, rows_of
+from jaxaic._permutations import (
+    Moves,
+    check_draws,
+    column_costs,
+    critical_rank,
+    moves_of,
+    shufflers_for,
+    with_required,
+)
 from jaxaic.criteria._by_size import check_level, penalty_at
 from jaxaic.criteria._criterion import Criterion, Score
 from jaxaic.problems import Means, Regression, RegressionStatistics
-
-_MOST_DRAWS = 10**6
 
 
 class Calibration(NamedTuple):
@@ -48,60 +51,27 @@ def _check_problem(problem: Any) -> None:
             f"calibrated takes a problem from jaxaic.regression, not {type(problem).__name__}."
             + hint
         )
-    if problem.rows is None:
-        raise ValueError(
-            "calibrated shuffles the rows of the data, and this problem does not hold them: it was "
-            "pickled by an earlier release, or has been through a JAX transformation. Make it "
-            "again with jaxaic.regression, outside jit and vmap."
-        )
+    rows_of(problem, "calibrated")
     if not problem.finite or problem.n < 2:
         raise ValueError("calibrated needs at least 2 rows, of finite data.")
 
 
-def _place(level: float, draws: int, seed: int) -> int:
-    """⌈(1 - level)(draws + 1)⌉, once the options are found sound."""
-    check_level(level)
-    for name, value in {"draws": draws, "seed": seed}.items():
-        if not isinstance(value, numbers.Integral):
-            raise TypeError(f"{name} must be a whole number, not {value!r}.")
-    if not 0 <= seed < 2**53:
-        raise ValueError(f"seed must be 0 or more, and below 2**53, not {seed}.")
-    if draws > _MOST_DRAWS:
-        raise ValueError(
-            f"draws must be at most {_MOST_DRAWS:,}, not {draws:,}. About 10 / level are enough."
-        )
-    # Rounding must not push a whole number up to the next.
-    place = max(1, math.ceil((1 - float(level)) * (draws + 1) - 1e-9))
-    if place > draws:
-        least = max(1, math.ceil(1 / float(level) - 1 - 1e-9))
-        raise ValueError(f"draws must be at least {least} for level={level}, not {draws}.")
-    return place
-
-
-def _moves(problem: Regression, include: Any, exclude: Any) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The included columns; and by width, those of each allowed term with the terms it needs."""
+def _moves(problem: Regression, include: Any, exclude: Any) -> tuple[np.ndarray, Moves]:
+    """The included columns, and those of each allowed term with the terms it needs."""
     labels = labels_of(problem)
     included, excluded = (
         set() if wanted is None else set(positions(labels.terms, wanted, what))
         for wanted, what in ((include, "include"), (exclude, "exclude"))
     )
-    columns = defaultdict(list)
-    for column, term in enumerate(labels.term_of or range(problem.columns)):
-        columns[term].append(column)
-    forced, by_width = set(), defaultdict(list)
-    for term in range(len(labels.terms)):
-        together = [term, *(labels.requires[term] if labels.requires else ())]
-        move = [column for member in together for column in columns[member]]
-        if excluded.isdisjoint(together):
-            by_width[len(move)].append(move)
-        elif term in included:
+    for term in included:
+        if not excluded.isdisjoint(with_required(labels, term)):
             raise ValueError(
                 f"{listing([labels.terms[term]])} is included, but it or a term that it needs is "
                 f"excluded."
             )
-        if term in included:
-            forced.update(move)
-    return np.array(sorted(forced), int), [np.array(moves) for moves in by_width.values()]
+    moves = moves_of(problem, excluded)
+    forced = {column for term in included for column in moves[term]}
+    return np.array(sorted(forced), int), moves
 
 
 def calibrated(
@@ -145,7 +115,9 @@ def calibrated(
         (3, 8)
     """
     _check_problem(problem)
-    place = _place(level, draws, seed)
+    check_level(level)
+    check_draws(draws, seed)
+    place = critical_rank(level, draws)
     included, moves = _moves(problem, include, exclude)
     shufflers = shufflers_for(problem, draws, seed, flips, adjusted=len(included) > 0)
     # A walk that `_watch` stops has priced fewer sizes, and the rest are out of range.

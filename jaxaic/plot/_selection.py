@@ -21,7 +21,8 @@ def _checked(result: Result, most: int = MOST_ROWS) -> Result:
 def score_by_size(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """The best score seen for each number of terms, with a ring round the selected model.
 
-    The title says "proven" if `result.best_by_size_proven`.
+    If the minimum would look flat, the axis shows the rise above it, nearly on a log scale. The
+    title says "proven" if `result.best_by_size_proven`.
     """
     return _drawing.score_by_size(_checked(result)._ranking(), ax)
 
@@ -29,8 +30,8 @@ def score_by_size(result: Result, *, ax: "Axes | None" = None) -> "Axes":
 def inclusion_map(result: Result, *, most: int = MOST_ROWS, ax: "Axes | None" = None) -> "Axes":
     """Which terms each of the best 20 models has, with the most important terms on top.
 
-    Beyond `most` rows, the terms that all these models have share one row, and then the least
-    important are left out.
+    Beyond `most` rows the least important are left out. If more than `most` terms are selected,
+    those that all these models have share one row.
     """
     return _drawing.inclusion_map(_checked(result, most)._ranking(), most, ax)
 
@@ -38,8 +39,8 @@ def inclusion_map(result: Result, *, most: int = MOST_ROWS, ax: "Axes | None" = 
 def importance(result: Result, *, most: int = MOST_ROWS, ax: "Axes | None" = None) -> "Axes":
     """Each term's summed Akaike weight, in blue for the selected terms.
 
-    Beyond `most` rows the least important are left out. Selected terms above 0.99 share one row
-    if they would take more than half of the rows.
+    Unselected terms below 0.005 are left out, and so are the least important beyond `most` rows.
+    If more than `most` terms are selected, those above 0.99 share one row.
     """
     return _drawing.importance(_checked(result, most)._ranking(), most, ax)
 

@@ -37,6 +37,7 @@ class Parsed(NamedTuple):
     intercept: bool
     absent: list[str]  # names that were taken out, but are no columns
     remarks: list[str]  # on what else was written to no effect
+    has_dot: bool
 
     @property
     def terms(self) -> list[Any]:
@@ -179,7 +180,7 @@ def _tokens(text: str) -> Iterator[Any]:
         yield token
 
 
-def _split(text: str) -> tuple[list[Any], list[Any]]:
+def _split(text: str, one_sided: bool) -> tuple[list[Any], list[Any]]:
     tokens = []
     for token in _tokens(text):
         if _kind(token) == "operator" and "~" in token.token:  # it runs signs together, as in ~-
@@ -192,13 +193,17 @@ def _split(text: str) -> tuple[list[Any], list[Any]]:
     signs = [token.token if _kind(token) == "operator" else "" for token in tokens]
     if "$" in signs:
         raise SyntaxError(BY_ITSELF)
-    if "".join(signs).count("~") != 1 or "|" in signs or signs[0] == "~":
-        mixed = ""
+    if "".join(signs).count("~") != 1 or "|" in signs or (signs[0] == "~" and not one_sided):
+        mixed = " For a table of responses, pass responses=." if signs[:1] == ["~"] else ""
         if "|" in signs:
             mixed = " There are no random effects: make the group a factor. For or, use I(a | b)."
         raise ValueError(
             f'A formula has responses, one "~" and predictors, as in "y1 + y2 ~ a * b + x". '
             f"This is {text!r}.{mixed}"
+        )
+    if one_sided and signs[0] != "~":
+        raise ValueError(
+            f'Beside responses=, a formula starts with "~", as in "~ a * b + x". This is {text!r}.'
         )
     return tokens[: signs.index("~")], tokens[signs.index("~") + 1 :]
 
@@ -231,13 +236,16 @@ def _misplaced_signs(tokens: Sequence[Any]) -> Iterator[str]:
             yield f"Taking out {after.token} changes nothing. If it is a column, write - `{name}`."
 
 
-def parse(text: str, columns: Container[str], free: Sequence[str], intercept: bool) -> Parsed:
+def parse(
+    text: str, columns: Container[str], free: Sequence[str], intercept: bool, one_sided: bool
+) -> Parsed:
     """Read a formula in which "." stands for those of `free` that the other side does not read."""
-    left, right = _split(text)
+    left, right = _split(text, one_sided)
     written = Counter(atom for token in right if (atom := _atom(token, columns)) is not None)
     named = {name for factor in written for name in _names(factor, columns)}
-    responses = _responses(left, columns, [name for name in free if name not in named])
-    if not responses:
+    unnamed = [name for name in free if name not in named]
+    responses = [] if one_sided else _responses(left, columns, unnamed)
+    if not responses and not one_sided:
         raise SyntaxError("it has no response.")
     taken = set(columns_read(responses, columns))
     terms = _expand(right, columns, [name for name in free if name not in taken], "y ~ {}")
@@ -256,4 +264,6 @@ def parse(text: str, columns: Container[str], free: Sequence[str], intercept: bo
             )
     offsets = _take_offsets(terms, written, columns)
     terms = [term for term in terms if intercept or variables(term)]
-    return Parsed(responses, terms, offsets, not all(map(variables, terms)), absent, remarks)
+    return Parsed(
+        responses, terms, offsets, not all(map(variables, terms)), absent, remarks, has_dot
+    )

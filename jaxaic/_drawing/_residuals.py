@@ -1,0 +1,42 @@
+"""Pictures by which to check a fit."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Float
+from scipy.special import ndtri
+
+from jaxaic._drawing._canvas import new_figure, title
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POINTS = 3000
+
+
+def residual_plot(
+    fitted: Float[np.ndarray, " values"],
+    residuals: Float[np.ndarray, " values"],
+    names: tuple[str, str],
+    quantiles: bool,
+    ax: "Axes | None",
+) -> "Axes":
+    """Standardised residuals against fitted values or normal quantiles.
+
+    `names` are the heading and the label of the fitted values.
+    """
+    ax = new_figure(7, 4.5).add_subplot() if ax is None else ax
+    across, up = fitted, residuals
+    if quantiles:
+        across, up = ndtri((np.arange(len(up)) + 0.5) / len(up)), np.sort(up)
+    many = len(up) > _MOST_POINTS
+    style = {"markersize": 2 if many else 4, "alpha": 0.15 if many and not quantiles else 0.6}
+    ax.plot(across, up, "o", markeredgewidth=0, rasterized=many, **style)  # type: ignore[arg-type]
+    if quantiles:
+        ax.axline((0, 0), slope=1, color="0.3", linewidth=0.8)
+    else:
+        ax.axhline(color="0.3", linewidth=0.8)
+    ax.set_xlabel("normal quantile" if quantiles else names[1])
+    ax.set_ylabel("residual, over its root mean square")
+    title(ax, names[0])
+    return ax
