@@ -73,7 +73,16 @@ def _two_axes(picture: Biplot, most: int, ax: "Axes") -> None:
     places = _label_places(tips, names, 2.7 * reach)
     for at, (name, tip, place) in enumerate(zip(names, tips, places, strict=True)):
         colour = "C0" if at < len(arrows) else "C3"
-        ax.text(*place, name, color=colour, ha="center", va="center", size="small", **LITERAL)
+        ax.text(
+            place[0],
+            place[1],
+            name,
+            color=colour,
+            ha="center",
+            va="center",
+            size="small",
+            **LITERAL,
+        )
         if abs(place[1] - tip[1]) > _LINE * reach * 1.5:
             edge = tip[0] + np.sign(place[0] - tip[0]) * _LETTER * reach
             ax.plot([tip[0], edge], [tip[1], place[1]], color=colour, linewidth=0.4)

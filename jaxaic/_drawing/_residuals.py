@@ -30,8 +30,8 @@ def residual_plot(
     if quantiles:
         across, up = ndtri((np.arange(len(up)) + 0.5) / len(up)), np.sort(up)
     many = len(up) > _MOST_POINTS
-    style = {"markersize": 2 if many else 4, "alpha": 0.15 if many and not quantiles else 0.6}
-    ax.plot(across, up, "o", markeredgewidth=0, rasterized=many, **style)  # type: ignore[arg-type]
+    alpha = 0.6 if quantiles else float(np.clip(0.6 * _MOST_POINTS / len(up), 0.05, 0.6))
+    ax.plot(across, up, "o", markersize=3 if many else 4, mew=0, alpha=alpha, rasterized=many)
     if quantiles:
         ax.axline((0, 0), slope=1, color="0.3", linewidth=0.8)
     else:

@@ -10,7 +10,7 @@ from jaxaic._permutations import Residuals, chunk_size, shuffled_products, shuff
 from jaxaic.problems import Regression
 
 # A draw that gives the data's statistic, up to rounding, counts against the term.
-_TIE = 1e-9
+_TIE, _ROUNDING = 1e-9, 1e-13
 
 
 def marginal_p_values(
@@ -18,37 +18,28 @@ def marginal_p_values(
 ) -> Float[np.ndarray, " S"]:
     """The share of draws, the data among them, whose pseudo-F is at least each term's.
 
-    A draw permutes the residuals of the model without the term (Freedman and Lane 1983). They are
-    R = E + qC, for the whole model's residuals E, the term's basis q and its coordinates C. So one
-    permutation of E, and of every q, serves all terms.
+    A draw permutes the rows of the weighted responses (Manly 1997), and serves all the terms.
     """
     if not len(model.terms):
         return np.zeros(0)
-    count, both = int(problem.n), np.vstack([model.residuals, model.coordinates]) * model.scale
-    residuals, coordinates = np.split(fewest_columns(both), [count])
-    margins = np.hstack(model.margins)
-    rows = np.hstack([residuals, model.basis @ margins]).T
-    whole = np.hstack([model.basis, Residuals(problem).spanned.T])
-    starts, width = np.r_[0, np.cumsum(model.df)], residuals.shape[1]
-    residual, observed = np.sum(residuals**2), model.pooled_f()
+    assert problem.rows is not None
+    y, n = fewest_columns(problem.rows.y * model.scale), int(problem.n)
+    # Weights make the intercept's column uneven, so a permutation does not keep y centred.
+    basis = np.hstack([model.basis, Residuals(problem).spanned.T])
+    margins, owners = np.hstack(model.margins), np.repeat(np.eye(len(model.df)), model.df, axis=0)
+    explained = model.sums_of_squares() @ model.scale**2
+    residual, total = np.sum((model.residuals * model.scale) ** 2), np.sum(y**2)
     shuffler = shufflers_for(problem, draws, seed, flips=False, adjusted=False)[0]
-    chunk = chunk_size(problem, (len(rows) + count) * whole.shape[1])
-    beaten, drawn = np.ones(len(model.terms)), 0
-    for orders, factors in shuffler.chunks(count, chunk):
-        (products,) = shuffled_products(rows, [whole[:, None]], orders, factors)
-        of_residuals, of_margins = np.split(products[:, :, 0], [width])
-        common = np.einsum("rbk,rbk->b", of_residuals, of_residuals)
-        for at, margin in enumerate(model.margins):
-            own, of_own = margin.T @ coordinates, of_margins[starts[at] : starts[at + 1]]
-            # |Q'PR|² = |Q'PE|² + <Q'Pq, 2 Q'PEC' + Q'PqCC'>, for the model's basis Q.
-            cross = np.tensordot(2 * own, of_residuals, 1) + np.tensordot(own @ own.T, of_own, 1)
-            fitted = common + np.einsum("wbk,wbk->b", of_own, cross)
-            along = of_residuals[..., : len(margin)] @ margin
-            along += np.tensordot(own.T, of_own[..., : len(margin)] @ margin, 1)
-            explained = np.sum(own**2)
-            left = np.maximum((residual + explained) * (1 - _TIE**1.5) - fitted, 0)
-            gained = np.einsum("rbw,rbw->b", along, along)
-            beaten[at] += np.sum(gained * residual >= explained * left * (1 - _TIE))
+    chunk = chunk_size(problem, y.shape[1] * basis.shape[1] + n * min(y.shape[1], basis.shape[1]))
+    as_large, drawn = np.ones(len(model.terms)), 0
+    for orders, factors in shuffler.chunks(n, chunk):
+        (products,) = shuffled_products(y.T, [basis[:, None]], orders, factors)
+        fitted = products[:, :, 0]
+        left = np.maximum(total * (1 - _ROUNDING) - np.einsum("rbk,rbk->b", fitted, fitted), 0)
+        along = np.tensordot(fitted[..., : len(margins)], margins, 1)
+        gained = np.einsum("rbw,rbw->bw", along, along) @ owners
+        # The ratios are compared as products, since an exact fit has no residual.
+        as_large += np.sum(gained * residual >= np.outer(left, explained) * (1 - _TIE), axis=0)
         drawn += len(orders)
         report(drawn / draws)
-    return np.where(np.isnan(observed), np.nan, beaten / (draws + 1))
+    return np.where(np.isnan(model.pooled_f()), np.nan, as_large / (draws + 1))

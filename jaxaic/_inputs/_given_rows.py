@@ -68,7 +68,7 @@ def given_rows(problem: Regression, columns: np.ndarray, wanted: str) -> GivenRo
     y = rows.y * problem.y_scale / rows.root_weights[:, None]
     if not isinstance(rows, AnnotatedRows):
         labels = labels_of(problem)
-        if labels.offset is not False or getattr(labels.coding, "offset_specs", ()):
+        if labels.offset is not False or getattr(labels.coding, "offset_specs", False):
             raise ValueError(
                 f"{wanted} needs the offset, which the earlier release that pickled this problem "
                 "did not keep. Make it again with jaxaic.regression."

@@ -60,7 +60,7 @@ class Reports(Estimates):
             ValueError: If the problem does not hold its rows.
 
         References:
-            Freedman and Lane (1983), Journal of Business and Economic Statistics 1, 292-298.
+            Manly (1997), Randomization, Bootstrap and Monte Carlo Methods in Biology.
             Westfall and Young (1993), Resampling-Based Multiple Testing.
         """
         problem, space, chosen = self._with_rows("tests"), self._space, self._chosen

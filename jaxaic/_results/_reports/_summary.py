@@ -64,7 +64,8 @@ def _responses(estimates: Estimates) -> Iterator[str | Table]:
             f"{len(shown)} of {len(names):,} follow, and r2_by_response has them all."
         )
     rows = [
-        [name_of(names[at]), share(r2[at]), share(adjusted[at]), number(errors[at])] for at in shown
+        [name_of(names[int(at)]), share(r2[at]), share(adjusted[at]), number(errors[at])]
+        for at in shown
     ]
     yield Table(["response", "R-squared", "adjusted", "residual std. error"], rows, "<>>>")
 
@@ -113,7 +114,7 @@ def _regression_page(
 def summary_of(estimates: Estimates, space: Space, chosen: np.ndarray) -> Summary:
     """A problem of means has no R², so its summary is its table of coefficients."""
     problem, terms = estimates.problem, labels_of(estimates.problem).terms
-    selected = terms_text([terms[at] for at in np.flatnonzero(chosen)], 2 * WIDTH)
+    selected = terms_text([terms[at] for at in np.flatnonzero(chosen).tolist()], 2 * WIDTH)
     heading = f"Selected {chosen.sum():,} of {counted(len(chosen), 'term')}: {selected}"
     if problem.kind != "regression":
         return Summary([heading, *estimates.coefficient_table()._page()])
