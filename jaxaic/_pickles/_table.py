@@ -30,7 +30,20 @@ TYPES = {
         "_varying",
     ),
     "criteria.Score": ("criteria:Score", "varying shared valid"),
+    # Inference
+    "inference.Axes": (
+        "_inference:Axes",
+        "eigenvalues total_variance loadings correlations from_columns from_responses",
+    ),
+    "inference.Discoveries": (
+        "_inference:Discoveries",
+        "terms responses df residual_df f p_values estimates",
+    ),
     # Inputs
+    "inputs.AnnotatedRows": (
+        "_inputs._given_rows:AnnotatedRows",
+        "x y root_weights labels offset counted weightless_x weightless_y",
+    ),
     "inputs.FormulaCoding": (
         "_inputs._formula:FormulaCoding",
         "names levels summed state spec offset_specs entangled",
@@ -65,18 +78,33 @@ TYPES = {
         "_results:ConfidenceSet",
         "_models _growing _over level reached weight",
     ),
+    "results.Effects": (
+        "_results:Effects",
+        "level fitted_terms _found _fitted _chosen _terms _responses",
+    ),
     "results.Fit": (
         "_results._fitting:Fit",
         "columns values variances intercept_variances repeated",
     ),
+    "results.Labelled": ("_results:Labelled", "_estimates _library _labels"),
     "results.Model": ("_results:Model", "problem _criterion terms mask score delta weight"),
     "results.Models": ("_results:Models", "_models _growing"),
     "results.Move": ("_results:Move", "added dropped score"),
+    "results.Ordination": (
+        "_results:Ordination",
+        "eigenvalues total_variance scaling _problem _columns _axes",
+    ),
     "results.Result": ("_results:Result", "problem _criterion _space _outcome _automatic _notes"),
     "results.Shrunken": ("_results:Shrunken", "problem _unshrunk"),
     "results.Stability": (
         "_results:Stability",
         "result inclusion masks frequency undecided resamples rows bootstrap",
+    ),
+    "results.Summary": ("_results:Summary", "_blocks"),
+    "results.Table": ("_results._display:Table", "header rows align"),
+    "results.TermTests": (
+        "_results:TermTests",
+        "terms df F p_values adjusted_p_values order residual_df draws offered",
     ),
     # Searches
     "search.Auto": ("search._auto:Auto", ""),
