@@ -11,6 +11,7 @@ from jaxaic.studies import (
     _delsole_tippett,
     _error_rates,
     _real_terms,
+    _reporting,
     _satoh,
     _srivastava_kubokawa,
     _yamamura,
@@ -30,6 +31,7 @@ STUDIES: dict[str, Callable[..., Iterator[str]]] = {
     "real-terms": _real_terms.real_terms,
     "calibrated-level": _error_rates.calibrated_level,
     "fdr-level": _error_rates.fdr_level,
+    "reporting": _reporting.reporting,
 }
 
 
