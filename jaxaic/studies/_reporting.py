@@ -16,7 +16,7 @@ _LAWS = {
     "t2": lambda rng, shape: rng.standard_t(2, shape),
     "t5": lambda rng, shape: rng.standard_t(5, shape) * 0.6**0.5,
     "lognormal": lambda rng, shape: rng.lognormal(size=shape),
-    "sparse": lambda rng, shape: 1.0 * rng.poisson(0.2, shape),
+    "sparse": lambda rng, shape: 1.0 * rng.poisson(0.4, shape),
 }
 
 
@@ -119,7 +119,7 @@ DESIGNS = [
     Design("weights unrelated to variance", weights="nothing"),
     Design("4 included columns", covariates=4),
     Design("t on 2 df", laws=_HEAVY),
-    Design("sparse counts", laws=("sparse", "sparse")),
+    Design("Poisson counts of mean 0.4", laws=("sparse", "sparse")),
     Design("lognormal, 4 included columns", laws=_SKEWED, covariates=4),
     Design(
         "t on 2 df, 4 of 8 factors, weights, included",
