@@ -269,6 +269,16 @@ def test_a_constant_column_can_be_found_without_an_intercept():
     assert ja.select(ja.regression(X, Y, intercept=False), "calibrated", "forward").selected == (0,)
 
 
+def brute_force(X, Y, criterion, masks=cases.EVERY_MASK):
+    literal, by_size = Literal(X, Y), np.r_[penalties(criterion), np.full(cases.COLUMNS, np.inf)]
+
+    def score(mask):
+        size = mask.sum()
+        return literal.fit(X[:, mask]) + by_size[size] if literal.rank(mask) == size else np.inf
+
+    return cases.brute_force(score, masks)
+
+
 @pytest.mark.parametrize("search", sampled(["exhaustive", "branch_and_bound"], "exhaustive"))
 @pytest.mark.parametrize("scenario", sampled(cases.SCENARIOS, "signal"))
 @pytest.mark.parametrize("responses", sampled([3, 50], 3))
@@ -277,14 +287,16 @@ def test_proofs_match_brute_force(search, scenario, responses):
     problem = cases.regression(scenario, responses=responses)
     for limits in {}, {"include": [0], "exclude": [4]}:
         masks = cases.EVERY_MASK[cases.allowed(cases.EVERY_MASK, **limits)]
-        expected = cases.brute_force(problem, calibrated(problem, **limits), masks)
+        expected = brute_force(
+            *cases.data(scenario, 0, responses), calibrated(problem, **limits), masks
+        )
         cases.assert_top_list(ja.select(problem, "calibrated", search, **limits), *expected)
 
 
 @pytest.mark.parametrize("search", sampled(["auto", "forward", "stepwise", "relaxed"], "stepwise"))
 def test_local_searches_find_the_optimum(search):
     problem = cases.regression("signal")
-    masks, scores = cases.brute_force(problem, calibrated(problem))
+    masks, scores = brute_force(*cases.data("signal"), calibrated(problem))
     result = ja.select(problem, calibrated, search)
     np.testing.assert_array_equal(result.masks[0], masks[0])
     assert result.scores[0] == pytest.approx(scores[0])

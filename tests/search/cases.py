@@ -2,12 +2,12 @@
 
 import functools
 import itertools
+from unittest import mock
 
 import numpy as np
 
 import jaxaic as ja
-from jaxaic._devices import Executor
-from jaxaic._scoring import qr_scores
+from tests import reference
 
 ROWS, COLUMNS, RESPONSES = 36, 11, 3
 SCENARIOS = "signal", "collinear", "dependent", "near_perfect", "noise"
@@ -27,18 +27,27 @@ def data(scenario, seed=0, responses=RESPONSES):
     return X, {"near_perfect": signal + 1e-6 * noise, "noise": noise}.get(scenario, signal + noise)
 
 
+def extras(X):
+    """What the criteria for prediction and for random predictors need."""
+    return {"future": X[:5] + 0.5, "random": np.arange(COLUMNS) % 3 == 0}
+
+
 def regression(scenario, seed=0, responses=RESPONSES):
     X, Y = data(scenario, seed, responses)
-    return ja.regression(X, Y, future=X[:5] + 0.5, random=np.arange(COLUMNS) % 3 == 0)
+    return ja.regression(X, Y, **extras(X))
 
 
-def means(scenario, seed=0):
-    """Two samples of 14 components. The basis has the scenario's faults."""
+def samples(scenario, seed=0):
+    """Two samples of 14 components, and a basis that has the scenario's faults."""
     rng = np.random.default_rng([seed, 9])
     basis = data(scenario, seed)[0][:14]
     size = {"near_perfect": 1e4, "noise": 0}.get(scenario, 1)
     first, second = rng.normal(size=(2, 20, 14))
-    return ja.two_sample(first + size * basis[:, [1, 4, 6]].sum(1), second, basis)
+    return first + size * basis[:, [1, 4, 6]].sum(1), second, basis
+
+
+def means(scenario, seed=0):
+    return ja.two_sample(*samples(scenario, seed))
 
 
 def ranked(masks, scores):
@@ -55,9 +64,47 @@ def ranked(masks, scores):
     return masks[order], scores[order]
 
 
-def brute_force(problem, criterion, masks=EVERY_MASK):
-    """Each candidate scored from its own residuals, which no search's inner loop uses."""
-    return ranked(masks, qr_scores(criterion, problem, problem.spanning(masks), Executor()))
+def _remembered(function):
+    """Many criteria refit the same matrices, so the reference does each fit only once."""
+    results = {}
+
+    def remembered(*arrays):
+        key = hash(tuple((array.shape, array.tobytes()) for array in arrays))
+        if key not in results:
+            if len(results) > 12_000:
+                results.clear()
+            results[key] = function(*arrays)
+        return results[key]
+
+    return remembered
+
+
+_FITS = {name: _remembered(getattr(reference, name)) for name in ("rank", "scatter")}
+
+
+def brute_force(score, masks=EVERY_MASK):
+    """Rank the masks by `score`, a literal formula that shares no code with the library."""
+    with mock.patch.multiple(reference, **_FITS):
+        return ranked(masks, np.array([score(mask) for mask in masks]))
+
+
+def literal(name, X, Y, **options):
+    return functools.partial(reference.regression_score, name, X, Y, **options)
+
+
+@functools.cache
+def expected(kind, name, scenario, seed=0, responses=RESPONSES):
+    """`brute_force` for `regression` or `means`, under `criterion(name)`."""
+    if kind == "means":
+        *groups, basis = samples(scenario, seed)
+        return brute_force(functools.partial(reference.mean_score, name, groups, basis=basis))
+    X, Y = data(scenario, seed, responses)
+    return brute_force(literal(name, X, Y, c=0.7, gamma=0.5, **extras(X)))
+
+
+def criterion(name):
+    with_options = {"gic": ja.criteria.gic(0.7), "ebic": ja.criteria.ebic(0.5)}
+    return with_options.get(name) or getattr(ja.criteria, name)
 
 
 def allowed(masks, include=(), exclude=(), max_size=COLUMNS):

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
-from jaxaic import criteria
 from tests import data, reference
 from tests.search import cases
 from tests.search.cases import assert_each_size, assert_top_list, assert_weights, brute_force
@@ -33,26 +32,20 @@ TABLE = [
 EXACT = "exhaustive", "branch_and_bound"
 
 
-def criterion_named(name):
-    return {"gic": criteria.gic(0.7), "ebic": criteria.ebic(0.5)}.get(name) or getattr(
-        criteria, name
-    )
-
-
 @pytest.mark.parametrize(
     ("kind", "name", "bounded"),
     sampled(TABLE, ("regression", "aicc", True)),
 )
 def test_exact_searches_equal_brute_force(select, kind, name, bounded):
-    criterion, scenarios = criterion_named(name), cases.SCENARIOS
+    criterion, scenarios = cases.criterion(name), cases.SCENARIOS
     if select.keywords["devices"] and name != "aicc":
         # Each scenario compiles programs of its own, so the criteria take them in turn.
         scenarios = [scenarios[TABLE.index((kind, name, bounded)) % len(scenarios)]]
     for scenario in scenarios:
         problem = getattr(cases, kind)(scenario)
-        masks, scores = brute_force(problem, criterion)
+        masks, scores = cases.expected(kind, name, scenario)
         result = select(problem, criterion, "exhaustive")
-        assert_top_list(result, masks, scores)
+        assert_each_size(result, masks, scores)
         assert_weights(result, masks, scores)
         assert result.scored == 2**cases.COLUMNS
         if bounded:
@@ -70,8 +63,8 @@ def test_exact_searches_equal_brute_force(select, kind, name, bounded):
     sampled([row for row in TABLE if row[1] in ("aicc", "ridge_full", "ridge_naive")]),
 )
 def test_constrained_searches_equal_brute_force(select, kind, name, bounded):
-    problem, criterion = getattr(cases, kind)(cases.SCENARIOS[-1]), criterion_named(name)
-    masks, scores = brute_force(problem, criterion)
+    problem, criterion = getattr(cases, kind)(cases.SCENARIOS[-1]), cases.criterion(name)
+    masks, scores = cases.expected(kind, name, cases.SCENARIOS[-1])
     constraints = {"include": [0], "exclude": [4], "max_size": 4}
     keep = cases.allowed(masks, **constraints)
     for search in EXACT if bounded else EXACT[:1]:
@@ -87,7 +80,7 @@ def test_constrained_searches_equal_brute_force(select, kind, name, bounded):
 def test_proofs_with_more_responses_than_rows(select, name):
     for seed, scenario in itertools.product(range(2), cases.SCENARIOS):
         problem = cases.regression(scenario, seed, responses=50)
-        expected = brute_force(problem, criterion_named(name))
+        expected = cases.expected("regression", name, scenario, seed, 50)
         assert_top_list(select(problem, name, "branch_and_bound"), *expected)
         assert_each_size(select(problem, name, "branch_and_bound", each_size=True), *expected)
 
@@ -99,22 +92,11 @@ def test_random_constraints_and_list_lengths(select, seed):
     first, second = rng.permutation(cases.COLUMNS)[:2].tolist()
     constraints = {"include": [first], "exclude": [second], "max_size": int(rng.integers(1, 10))}
     top = int(rng.integers(1, 60))
-    masks, scores = brute_force(problem, criteria.aic)
+    masks, scores = cases.expected("regression", "aic", cases.SCENARIOS[seed % 5], seed)
     keep = cases.allowed(masks, **constraints)
     result = select(problem, "aic", "branch_and_bound", top, **constraints)
     assert_top_list(result, masks[keep], scores[keep], top)
     assert_top_list(select(problem, "aic", "branch_and_bound", top), masks, scores, top)
-
-
-def test_against_the_literal_formula_with_the_best_of_each_size(select):
-    X, Y = cases.data("signal")
-    literal = [reference.regression_score("aicc", X, Y, mask) for mask in cases.EVERY_MASK]
-    masks, scores = cases.ranked(cases.EVERY_MASK, np.array(literal))
-    result = select(cases.regression("signal"), "aicc", "exhaustive")
-    assert_top_list(result, masks, scores)
-    assert_weights(result, masks, scores)
-    best_of_size = np.unique(masks.sum(1), return_index=True)[1]
-    np.testing.assert_array_equal(result._outcome.size_masks, masks[best_of_size])
 
 
 @pytest.mark.parametrize("search", EXACT)
@@ -135,7 +117,8 @@ def test_the_smallest_exact_fit_comes_first(select, search):
     assert result.selected == (3, 8)
     assert not np.isnan(result.importance).any()
     if search in EXACT:
-        assert_top_list(result, *brute_force(problem, criteria.aicc))
+        score = cases.literal("aicc", X, Y)
+        assert_top_list(result, *brute_force(lambda m: -np.inf if m[3] and m[8] else score(m)))
 
 
 @pytest.mark.parametrize("search", EXACT)
@@ -144,7 +127,7 @@ def test_float32_searches_return_the_float64_list(search):
     for scenario in cases.SCENARIOS:
         problem = cases.regression(scenario, responses=50)
         result = ja.select(problem, "ridge_cp", search, dtype="float32", devices=jax.devices())
-        assert_top_list(result, *brute_force(problem, criteria.ridge_cp))
+        assert_top_list(result, *cases.expected("regression", "ridge_cp", scenario, 0, 50))
 
 
 @pytest.mark.parametrize("search", EXACT)
@@ -152,21 +135,28 @@ def test_float32_searches_return_the_float64_list(search):
 def test_more_predictors_than_rows(select, search):
     X, Y = cases.data("signal")
     problem = ja.regression(X[:9], Y[:9, 0])
-    masks, scores = brute_force(problem, criteria.aicc)
-    keep = cases.allowed(masks, max_size=4)
-    assert_top_list(select(problem, "aicc", search, max_size=4), masks[keep], scores[keep])
+    masks = cases.EVERY_MASK[cases.allowed(cases.EVERY_MASK, max_size=4)]
+    expected = brute_force(cases.literal("aicc", X[:9], Y[:9, 0]), masks)
+    assert_top_list(select(problem, "aicc", search, max_size=4), *expected)
 
 
 @thorough
 def test_a_users_own_criteria(select):
-    @ja.Criterion
-    def priced(s):
-        return s.n * s.L + s.mask @ np.linspace(1.0, 12.0, cases.COLUMNS)
+    (X, Y), prices = cases.data("signal"), np.linspace(1.0, 12.0, cases.COLUMNS)
 
-    problem = cases.regression("signal")
-    assert_top_list(select(problem, priced, "exhaustive"), *brute_force(problem, priced))
+    def fit(mask):
+        n, p = Y.shape
+        V = reference.scatter(np.column_stack([np.ones(n), X[:, mask]]), Y)
+        return n * (p * np.log(2 * np.pi) + reference.logdet(V / n))
+
+    problem, priced = ja.regression(X, Y), ja.Criterion(lambda s: s.n * s.L + s.mask @ prices)
+    assert_top_list(
+        select(problem, priced, "exhaustive"), *brute_force(lambda m: fit(m) + m @ prices)
+    )
     bounded = ja.Criterion(lambda s: s.n * s.L + s.size**2, bound="log_det")
-    assert_top_list(select(problem, bounded, "branch_and_bound"), *brute_force(problem, bounded))
+    assert_top_list(
+        select(problem, bounded, "branch_and_bound"), *brute_force(lambda m: fit(m) + m.sum() ** 2)
+    )
     overclaiming = ja.Criterion(lambda s: s.n * s.L - s.trace, bound="log_det")
     with pytest.raises(ValueError, match="depends on more"):
         select(problem, overclaiming, "branch_and_bound")
@@ -176,14 +166,21 @@ def test_a_users_own_criteria(select):
 def test_all_triples_of_many_columns(select):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(30, 70))
-    problem = ja.regression(X, X[:, [5, 44, 69]].sum(1) + rng.normal(size=30))
+    y = X[:, [5, 44, 69]].sum(1) + rng.normal(size=30)
     subsets = [c for size in range(4) for c in itertools.combinations(range(70), size)]
     masks = np.zeros((len(subsets), 70), bool)
     for mask, subset in zip(masks, subsets, strict=True):
         mask[list(subset)] = True
-    scores = np.asarray(criteria.bic(problem, masks))
+    # The reference's formula for `bic`, on all the designs of a size at once.
+    scores = []
+    for size in range(4):
+        chosen = X.T[np.array([c for c in subsets if len(c) == size], int)]
+        Q = np.linalg.qr(np.insert(chosen, 0, 1, axis=1).mT)[0]
+        V = np.sum((y - (Q @ (Q.mT @ y[:, None]))[..., 0]) ** 2, axis=1)
+        scores.append(30 * np.log(2 * np.pi * V / 30) + 30 + np.log(30) * (size + 2))
+    scores = np.concatenate(scores)
     order = np.argsort(scores)
-    result = select(problem, "bic", "exhaustive", max_size=3)
+    result = select(ja.regression(X, y), "bic", "exhaustive", max_size=3)
     assert result.scored == len(masks)
     assert_top_list(result, masks[order], scores[order])
     assert_weights(result, masks[order], scores[order])

@@ -1,6 +1,7 @@
 """Every search keeps a term's columns together and an interaction with its main effects."""
 
 import itertools
+import math
 
 import jax
 import numpy as np
@@ -15,12 +16,26 @@ from tests.tiers import sampled
 FORMULA = "y + z ~ f * a + a * b + g + c"
 
 
-def problem_with_terms(seed, marginality=True):
+def frame_with_terms(seed):
     rng = np.random.default_rng(seed)
     frame = pd.DataFrame(rng.normal(size=(60, 5)), columns=list("abcyz"))
     frame["f"], frame["g"] = (pd.Categorical(rng.choice(list(s), 60)) for s in ("pqr", "stuv"))
     frame["y"] += frame.a * frame.b + (frame.g == "t")
-    return ja.regression(FORMULA, frame, marginality=marginality)
+    return frame
+
+
+def problem_with_terms(seed, marginality=True):
+    return ja.regression(FORMULA, frame_with_terms(seed), marginality=marginality)
+
+
+def literal_aic(seed, problem):
+    """The reference's `aic`, on columns that are coded here by treatment contrasts."""
+    frame, blocks = frame_with_terms(seed), []
+    for term in problem.labels.terms:
+        parts = (pd.get_dummies(frame[[name]], drop_first=True) for name in term.split(":"))
+        blocks.append(math.prod(part.to_numpy(float) for part in parts))
+    order = np.argsort(np.argsort(problem.labels.term_of, kind="stable"))
+    return cases.literal("aic", np.hstack(blocks)[:, order], frame[["y", "z"]].to_numpy())
 
 
 def candidates(problem, marginality, max_size=99):
@@ -46,7 +61,7 @@ def test_exact_searches_over_terms(select, search, marginality, monkeypatch):
     for seed, max_size in itertools.product(range(3), [7, 3]):
         problem = problem_with_terms(seed, marginality)
         expected = cases.brute_force(
-            problem, ja.criteria.aic, candidates(problem, marginality, max_size)
+            literal_aic(seed, problem), candidates(problem, marginality, max_size)
         )
         result = select(problem, "aic", search, max_size=max_size)
         cases.assert_top_list(result, *expected)
@@ -74,7 +89,7 @@ def test_local_searches_list_only_whole_hierarchical_models(select, search):
     assert {mask.tobytes() for mask in result.masks} <= legal
     if search == "nested":
         prefixes = np.tri(8, 7, -1, dtype=bool)[:, list(problem.labels.term_of)]
-        expected = cases.brute_force(problem, ja.criteria.aic, prefixes)[0]
+        expected = cases.brute_force(literal_aic(0, problem), prefixes)[0]
         np.testing.assert_array_equal(result.masks, expected)
     else:
         assert {"a", "b", "a:b"} <= set(result.selected)

@@ -16,17 +16,18 @@ def suppressed(seed):
     hidden = X[:, 8].copy()
     X[:, 8] = X[:, 3] + 0.05 * hidden
     Y = np.outer(hidden, [2, -2, 1]) + rng.normal(size=(cases.ROWS, cases.RESPONSES))
-    return ja.regression(X, Y, future=X[:5], random=[0])
+    return X, Y
 
 
 @pytest.mark.thorough
 def test_it_finds_pairs_that_stepwise_misses_and_is_never_worse():
     missed = 0
-    for problem in map(suppressed, range(8)):
+    for X, Y in map(suppressed, range(8)):
+        problem = ja.regression(X, Y)
         stepwise, relaxed = (
             ja.select(problem, "bic", s).scores[0] for s in ("stepwise", "relaxed")
         )
-        best = cases.brute_force(problem, ja.criteria.bic)[1][0]
+        best = cases.brute_force(cases.literal("bic", X, Y))[1][0]
         assert relaxed == pytest.approx(best, rel=1e-10)
         assert relaxed <= stepwise + 1e-9
         missed += stepwise > best + 1
@@ -37,11 +38,11 @@ def test_the_descent_alone_lowers_the_score():
     """Polishing could hide a gradient that did nothing, so look at the starts that it gets."""
     from tests.search._proof.test_bound import job_for
 
-    job = job_for(suppressed(0), ja.criteria.bic)
+    job = job_for(ja.regression(*suppressed(0)), ja.criteria.bic)
     descended, random = (
         ja.search.Relaxed(steps=steps)._starts(job, job.space.free) for steps in (40, 0)
     )
-    best = cases.brute_force(job.problem, job.criterion)[1][0]
+    best = cases.brute_force(cases.literal("bic", *suppressed(0)))[1][0]
     assert job.verify(descended).min() == pytest.approx(best)
     assert job.verify(descended).mean() < job.verify(random).mean() - 10
 
@@ -61,7 +62,7 @@ def test_a_key_fixes_the_result():
 @thorough
 def test_other_optimisers(optimizer):
     search = ja.search.Relaxed(optimizer=optimizer, steps=10)
-    assert {3, 8} <= set(ja.select(suppressed(0), "bic", search).selected)
+    assert {3, 8} <= set(ja.select(ja.regression(*suppressed(0)), "bic", search).selected)
 
 
 @thorough

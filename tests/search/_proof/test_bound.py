@@ -28,7 +28,7 @@ def job_for(problem, criterion, **limits):
 def test_no_subset_scores_below_its_bound(name, responses, scenario):
     job = job_for(cases.regression(scenario, responses=responses), getattr(ja.criteria, name))
     bound = Bound(job, job.bound, np.arange(cases.COLUMNS))
-    masks, scores = cases.brute_force(job.problem, job.criterion)
+    masks, scores = cases.expected("regression", name, scenario, 0, responses)
     for fixed in np.arange(cases.COLUMNS) < np.arange(4)[:, None]:
         node = fit_root(bound.form, np.flatnonzero(fixed), fixed, ~fixed, 0).node.nodes
         costs, shares = (np.sort(part[0, ~fixed]) for part in drop_costs(node))
