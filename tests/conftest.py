@@ -7,7 +7,7 @@ import jax
 import pytest
 import threadpoolctl
 
-from jaxaic._devices import _compiling, _host, shaped_for
+from jaxaic._devices import _compiling, costs, shaped_for
 from jaxaic.search._proof import _plan
 
 # Compilation is nearly all of the tests' time, so they ask for unoptimised machine code. The
@@ -37,7 +37,7 @@ def room_for_programs():
 @pytest.fixture(autouse=True)
 def a_new_process(monkeypatch):
     """The work of earlier tests must not move this one's from the host to the devices."""
-    monkeypatch.setattr(_host, "_forgone", type(_host._forgone)())
+    monkeypatch.setattr(costs, "_forgone", type(costs._forgone)())
     monkeypatch.setattr(_plan, "_widths", {})
 
 

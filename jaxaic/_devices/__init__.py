@@ -1,8 +1,9 @@
 """Where and how a kernel runs: on the host as it is written, or compiled for devices."""
 
+from jaxaic._devices import _costs as costs
 from jaxaic._devices._compiling import as_new_views, lightly_optimised
 from jaxaic._devices._executor import Executor, apart
-from jaxaic._devices._host import HOST, Host, recycle_memory, worth_compiling
+from jaxaic._devices._host import HOST, Host, recycle_memory
 from jaxaic._devices._interrupts import on_interrupt
 from jaxaic._devices._meshes import (
     default_devices,
@@ -12,37 +13,5 @@ from jaxaic._devices._meshes import (
     placed,
     shard_by_shard,
 )
-from jaxaic._devices._platform import (
-    at_once,
-    even_chunk,
-    for_backend,
-    on_each_platform,
-    shaped_for,
-)
+from jaxaic._devices._platform import at_once, even_chunk, for_backend, on_each_platform, shaped_for
 from jaxaic._devices._recording import Program, fingerprint, record
-
-__all__ = [
-    "HOST",
-    "Executor",
-    "Host",
-    "Program",
-    "apart",
-    "as_new_views",
-    "at_once",
-    "default_devices",
-    "devices_of",
-    "even_chunk",
-    "fingerprint",
-    "for_backend",
-    "gathered",
-    "is_sharded",
-    "lightly_optimised",
-    "on_each_platform",
-    "on_interrupt",
-    "placed",
-    "record",
-    "recycle_memory",
-    "shaped_for",
-    "shard_by_shard",
-    "worth_compiling",
-]

@@ -3,7 +3,7 @@
 import functools
 import os
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -11,12 +11,13 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jaxaic._devices._platform import shaped_for
 
-AXIS = "lanes"
+AXIS = "workers"
+T = TypeVar("T")
 _LIGHT_KERNELS: set[Callable] = set()
 
 
-def as_new_views(tree: Any) -> Any:
-    """JAX remembers how it converted a NumPy array, even across a change of the x64 flag."""
+def as_new_views(tree: T) -> T:
+    """Renew the NumPy arrays: JAX remembers each one's conversion, though the x64 flag changes."""
     return jax.tree.map(lambda leaf: leaf.view() if type(leaf) is np.ndarray else leaf, tree)
 
 
@@ -45,11 +46,9 @@ def _options(kernel: Callable, platform: str) -> dict[str, int | str]:
     options: dict[str, int | str] = {"xla_cpu_prefer_vector_width": 512}
     if kernel in _LIGHT_KERNELS:
         options = {"xla_backend_optimization_level": 1}
-    # Lanes already keep the cores busy. And jax 0.10 would drop each barrier before it fuses.
-    passes = ["cpu-parallel-task-assigner"] + ["cse_barrier_expander"] * (
-        jax.__version_info__ < (0, 12)
-    )
-    options["xla_disable_hlo_passes"] = ",".join(passes)
+    # Workers already keep the cores busy. And jax 0.10 would drop each barrier before it fuses.
+    barriers = ",cse_barrier_expander" if jax.__version_info__ < (0, 12) else ""
+    options["xla_disable_hlo_passes"] = f"cpu-parallel-task-assigner{barriers}"
     return {option: value for option, value in options.items() if _is_open(option, value)}
 
 
@@ -58,23 +57,26 @@ def _options(kernel: Callable, platform: str) -> dict[str, int | str]:
 def compiled(
     kernel: Callable, static: tuple, mesh: Mesh | None, platform: str, shapes: Hashable = None
 ) -> Callable:
-    """`kernel(*static, shared, share)`; on a mesh, shares and results are stacked by lane.
+    """Jit a kernel as a function from `(shared, task, state)` to `(result, state)`.
 
-    A third argument, if there is one, is split as shares are, and its memory is reused. `shapes`
-    only tells programs apart, so that each counts against the number that are kept.
+    With a state of None, the kernel neither takes nor gives one. A state's memory is reused. On a
+    mesh, all but `shared` are stacked by worker. `shapes` only tells programs apart, so that each
+    counts against the number that are kept.
     """
 
-    def whole(shared: Any, share: Any, held: Any) -> Any:
+    def alone(shared: object, task: object, state: object) -> tuple:
         with shaped_for(platform):
-            return kernel(*static, shared, share, *([] if held is None else [held]))
+            if state is None:
+                return kernel(*static, shared, task), None
+            return kernel(*static, shared, task, state)
 
-    def lane(shared: Any, *own: Any) -> Any:
-        result = whole(shared, *jax.tree.map(lambda leaf: leaf[0], own))
-        return jax.tree.map(lambda leaf: leaf[None], result)
+    def worker(shared: object, *own: object) -> tuple:
+        found = alone(shared, *jax.tree.map(lambda leaf: leaf[0], own))
+        return jax.tree.map(lambda leaf: leaf[None], found)
 
-    function: Callable = whole
+    function: Callable = alone
     if mesh is not None:
-        split = PartitionSpec(AXIS)
-        specs: dict[str, Any] = {"in_specs": (PartitionSpec(), split, split), "out_specs": split}
-        function = jax.shard_map(lane, mesh=mesh, check_vma=False, **specs)
+        own = PartitionSpec(AXIS)
+        specs = PartitionSpec(), own, own
+        function = jax.shard_map(worker, mesh=mesh, in_specs=specs, out_specs=own, check_vma=False)
     return jax.jit(function, donate_argnums=2, compiler_options=_options(kernel, platform))

@@ -1,19 +1,24 @@
-"""Running one compiled kernel on many shares of work: over cores, devices or hosts."""
+"""Running one compiled kernel on many tasks: over cores, devices or hosts."""
 
 import contextlib
 import functools
 import zlib
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.typing import DTypeLike
 
 from jaxaic._devices._compiling import AXIS, as_new_views, compiled
 from jaxaic._devices._interrupts import keeping_interrupts
 from jaxaic._devices._platform import shaped_for
 from jaxaic._devices._threads import in_threads, thread_count
+
+T = TypeVar("T")
+# One state for each thread; or on a mesh one named tuple, with its arrays stacked by worker.
+States = tuple | None
 
 
 @functools.cache
@@ -27,22 +32,22 @@ def _echo(shared: None, value: jax.Array) -> jax.Array:
 
 @contextlib.contextmanager
 def apart() -> Iterator[None]:
-    """Leave the caller's trace, mesh and checks for NaN, which kernels use to mark a doubt."""
+    """Leave the caller's trace, mesh and checks for NaN, by which kernels mark a failed test."""
     with jax.core.eval_context(), jax.set_mesh(None), jax.debug_nans(False), jax.debug_infs(False):
         yield
 
 
 class Executor:
-    """Lanes that each take one share of a round of work.
+    """Workers that run a compiled kernel, each on its own task.
 
-    Several devices make a lane each, under `shard_map`. Every host gets every lane's result, so
+    Several devices are a worker each, under `shard_map`. Every host gets every worker's result, so
     all hosts take the same decisions. A lone CPU device gets a thread for each core instead,
     because XLA runs small operations on one core. No back end starts until the executor is used.
     """
 
     compiles = True
 
-    def __init__(self, devices: Sequence[Any] | None = None) -> None:
+    def __init__(self, devices: Sequence[jax.Device] | None = None) -> None:
         self._given = None if devices is None else list(devices)
         if self._given == []:
             raise ValueError("devices is empty: give at least one, or None for all of them.")
@@ -51,7 +56,7 @@ class Executor:
             self.hosts = len({device.process_index for device in self.devices})
 
     @functools.cached_property
-    def devices(self) -> list[Any]:
+    def devices(self) -> list[jax.Device]:
         return self._given or jax.devices()
 
     @functools.cached_property
@@ -64,11 +69,10 @@ class Executor:
 
     @functools.cached_property
     def size(self) -> int:
-        if self.mesh is None and self.platform == "cpu":
-            return thread_count()
-        return len(self.devices)
+        """The number of workers."""
+        return thread_count() if self.mesh is None and self.platform == "cpu" else len(self.devices)
 
-    def in_double(self, dtype: Any) -> bool:
+    def in_double(self, dtype: DTypeLike | None) -> bool:
         """Whether to compute in float64, given the `dtype` that a user asked for, or None."""
         if dtype is None:
             return self.platform != "tpu"
@@ -77,120 +81,93 @@ class Executor:
         return np.dtype(dtype) == np.float64
 
     def local(self) -> "Executor":
-        """An executor of one of this host's devices, for work too small to share."""
+        """Make an executor of one of this host's devices, for work too small to share."""
         here = jax.process_index()
         return Executor([device for device in self.devices if device.process_index == here][:1])
 
-    def _spread(self, tree: Any, spec: PartitionSpec) -> Any:
+    def _spread(self, tree: T, spec: PartitionSpec) -> T:
         assert self.mesh is not None
         sharding = NamedSharding(self.mesh, spec)
 
-        def spread(leaf: Any) -> jax.Array:
+        def spread(leaf: object) -> jax.Array:
             if isinstance(leaf, jax.Array) and leaf.sharding == sharding:
                 return leaf
-            host = np.asarray(leaf, jax.dtypes.canonicalize_dtype(np.result_type(leaf)))
+            host = np.asarray(leaf, jax.dtypes.canonicalize_dtype(np.asarray(leaf).dtype))
             return jax.make_array_from_callback(host.shape, sharding, lambda index: host[index])
 
         return jax.tree.map(spread, tree)
 
-    def _dealt(self, shares: Sequence[Any]) -> Any:
-        padded = [*shares, *[shares[-1]] * (self.size - len(shares))]
-        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *padded)
-        return self._spread(stacked, PartitionSpec(AXIS))
-
-    def _collected(self, stacked: Any) -> list[Any]:
+    def _by_worker(self, stacked: object) -> list:
         stacked = jax.device_get(_gather(self.mesh)(stacked) if self.hosts > 1 else stacked)
         return [jax.tree.map(lambda leaf, i=i: leaf[i], stacked) for i in range(self.size)]
 
-    def _in_threads(self, call: Callable, shares: Sequence[Any]) -> list[Any]:
-        x64 = jax.dtypes.canonicalize_dtype(float) == np.float64
-
-        def lane(shares: Sequence[Any]) -> list[Any]:
-            # These settings belong to a thread, so a worker has to repeat the caller's.
-            # Each is part of a program's key, so one that differed would compile it again.
-            device = jax.default_device(self.devices[0])
-            with apart(), jax.enable_x64(x64), device, shaped_for(self.platform):
-                return [call(share) for share in shares]
-
-        if len(shares) == 1 or self.size == 1:
-            return lane(shares)
-        done = in_threads(lane, [shares[i :: self.size] for i in range(self.size)])
-        return [done[index % self.size][index // self.size] for index in range(len(shares))]
-
-    def _program(self, kernel: Callable, static: tuple, *arguments: Any) -> Callable:
-        leaves, structure = jax.tree.flatten(arguments)
-        shapes = structure, *(getattr(leaf, "shape", ()) for leaf in leaves)
-        return compiled(kernel, static, self.mesh, self.platform, shapes)
-
-    def place(self, shared: Any) -> Any:
-        """Copy what all lanes read to the devices, so that many rounds pay for it once."""
+    def place(self, shared: T) -> T:
+        """Copy what all workers read to the devices, so that many rounds pay for it once."""
         self.check_same(shared, "inputs")
         with apart():
             if self.mesh is None:
                 return jax.device_put(as_new_views(shared), self.devices[0])
             return self._spread(shared, PartitionSpec())
 
+    def run(self, kernel: Callable, static: tuple, shared: object, tasks: Sequence) -> list:
+        """Compute `kernel(*static, shared, task)` for each task, as NumPy arrays."""
+        step = len(tasks) if self.mesh is None else self.size
+        rounds = (tasks[at : at + step] for at in range(0, len(tasks), step))
+        return [x for some in rounds for x in self.resume(kernel, static, shared, some, None)[0]]
+
     @keeping_interrupts()
-    def run(
-        self, kernel: Callable, static: tuple[Hashable, ...], shared: Any, shares: Sequence[Any]
-    ) -> list[Any]:
-        """`kernel(*static, shared, share)` for each share, compiled, as NumPy arrays."""
-        shared, shares = as_new_views((shared, shares))
-        with apart():
-            program = self._program(kernel, static, shared, shares[:1])
-            if self.mesh is None:
-                return self._in_threads(
-                    lambda one: jax.device_get(program(shared, one, None)), shares
-                )
-            results, shared = [], self._spread(shared, PartitionSpec())
-            for start in range(0, len(shares), self.size):
-                hand = self._dealt(shares[start : start + self.size])
-                results += self._collected(program(shared, hand, None))
-            return results[: len(shares)]
-
     def resume(
-        self, kernel: Callable, static: tuple, shared: Any, shares: Sequence[Any], held: Any
-    ) -> tuple[list[Any], Any]:
-        """As `run`, with one share a lane, for a kernel that also gives the lane a state.
+        self, kernel: Callable, static: tuple, shared: object, tasks: Sequence, states: States
+    ) -> tuple[list, States]:
+        """Run a round of tasks, and give their results and the workers' next states.
 
-        That state stays on the device, and is the kernel's last argument unless `held` is None.
+        With `states`, each worker has one task, and the kernel takes that worker's state last and
+        returns `(result, state)`. States stay on the devices. The first is `()`.
         """
-        shared, shares = as_new_views((shared, shares))
-        with apart():
-            program = self._program(kernel, static, shared, shares[:1])
-            if self.mesh is not None:
-                copies = self._spread(shared, PartitionSpec())
-                results, held = program(copies, self._dealt(shares), held)
-                return self._collected(results), held
+        shared, tasks = as_new_views((shared, tasks))
+        leaves, structure = jax.tree.flatten((shared, tasks[0]))
+        shapes = structure, *(getattr(leaf, "shape", ()) for leaf in leaves)
+        x64 = jax.dtypes.canonicalize_dtype(float) == np.float64
 
-            def call(lane: int) -> tuple[Any, Any]:
-                result, state = program(shared, shares[lane], held and held[lane])
+        def work(index: int) -> tuple:
+            # These settings belong to a thread, so a worker has to repeat the caller's.
+            # Each is part of a program's key, so one that differed would compile it again.
+            device = jax.default_device(self.devices[0])
+            with apart(), jax.enable_x64(x64), device, shaped_for(self.platform):
+                result, state = program(shared, tasks[index], states and states[index])
                 return jax.device_get(result), state
 
-            results, held = zip(*self._in_threads(call, range(self.size)), strict=True)
-            return list(results), list(held)
+        with apart():
+            program = compiled(kernel, static, self.mesh, self.platform, shapes)
+            if self.mesh is None:
+                results, after = zip(*in_threads(work, len(tasks), threads=self.size), strict=True)
+                return list(results), after
+            padded = [*tasks, *[tasks[-1]] * (self.size - len(tasks))]
+            own = self._spread(jax.tree.map(lambda *x: np.stack(x), *padded), PartitionSpec(AXIS))
+            results, after = program(self._spread(shared, PartitionSpec()), own, states)
+            return self._by_worker(results)[: len(tasks)], after
 
-    def fetch(self, part: Callable[[Any], Any], held: Any) -> list[Any]:
-        """Some arrays of each lane's state, as NumPy arrays."""
+    def fetch(self, part: Callable, states: States) -> list:
+        """Copy `part(state)` of each worker's state to the host."""
         with apart():
             if self.mesh is not None:
-                return self._collected(part(held))
-            return [jax.tree.map(np.array, part(state)) for state in held]
+                return self._by_worker(part(states))
+            return [jax.tree.map(np.array, part(state)) for state in states or ()]
 
-    def _from_each_lane(self, value: int) -> set[int]:
+    def _from_each_host(self, value: int) -> set[int]:
         if self.hosts == 1:
             return {value}
         return set(map(int, self.run(_echo, (), None, [np.int32(value)] * self.size)))
 
     def agree(self, flag: bool) -> bool:
         """Whether `flag` is true on any host. All hosts must ask together."""
-        return any(self._from_each_lane(flag))
+        return any(self._from_each_host(flag))
 
     def same(self, value: int) -> bool:
         """Whether all hosts hold the same 32-bit integer. All must ask together."""
-        return len(self._from_each_lane(value)) == 1
+        return len(self._from_each_host(value)) == 1
 
-    def check_same(self, inputs: Any, what: str) -> None:
+    def check_same(self, inputs: object, what: str) -> None:
         """Raise unless all hosts hold the same arrays in `inputs`. All must ask together."""
         if self.hosts == 1:
             return

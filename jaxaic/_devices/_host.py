@@ -1,22 +1,9 @@
-"""Running a kernel on NumPy arrays, and deciding when compiling it would pay."""
+"""Running a kernel on NumPy arrays, as it is written."""
 
-import collections
 import functools
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
-
-_forgone: collections.Counter[Hashable] = collections.Counter()
-
-
-def worth_compiling(program: Hashable, saving: float) -> bool:
-    """Whether this saving, with those that the process has gone without, pays for a program.
-
-    A saving is a share of the cost of compiling. Both are estimated from counts, and never timed.
-    """
-    _forgone[program] += saving  # type: ignore[assignment]
-    return _forgone[program] > 1
 
 
 @functools.cache
@@ -29,22 +16,14 @@ def recycle_memory() -> None:
 
 
 class Host:
-    """An executor of one lane that compiles nothing, and works in float64."""
+    """An executor of one worker that compiles nothing, and works in float64."""
 
-    size, hosts, platform, compiles = 1, 1, "cpu", False
+    size, platform, compiles = 1, "cpu", False
 
-    def local(self) -> "Host":
-        return self
-
-    def place(self, shared: Any) -> Any:
-        return shared
-
-    def run(
-        self, kernel: Callable, static: tuple[Hashable, ...], shared: Any, shares: Sequence[Any]
-    ) -> list[Any]:
-        """As `Executor.run`."""
+    def run(self, kernel: Callable, static: tuple, shared: object, tasks: Sequence) -> list:
+        """Call `kernel(*static, shared, task)` for each task."""
         with np.errstate(all="ignore"):
-            return [kernel(*static, shared, share) for share in shares]
+            return [kernel(*static, shared, task) for task in tasks]
 
 
 HOST = Host()

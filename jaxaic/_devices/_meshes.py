@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax.sharding import AxisType, PartitionSpec
 
+from jaxaic._typing import Array
+
 T = TypeVar("T")
 
 
-def devices_of(tree: Any) -> list[jax.Device]:
-    """The devices on which a user has put any of these arrays. An accelerator always counts."""
+def devices_of(tree: object) -> list[jax.Device]:
+    """List the devices on which a user has put any of these arrays. An accelerator always counts."""
     arrays = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array)]
     held = {one for a in arrays for one in a.devices() if a.committed or one.platform != "cpu"}
     return sorted(held, key=lambda device: device.id)
@@ -27,22 +29,20 @@ def default_devices() -> list[jax.Device]:
 
 
 def placed(tree: T) -> T:
-    """The tree with JAX arrays for its NumPy ones, by transfers that a guard counts as explicit."""
-    return jax.tree.map(
-        lambda leaf: leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf), tree
-    )
+    """Turn NumPy arrays into JAX ones, by transfers that a guard counts as explicit."""
+    return jax.tree.map(lambda x: x if isinstance(x, jax.Array) else jax.device_put(x), tree)
 
 
-def is_sharded(array: Any) -> bool:
+def is_sharded(array: Array) -> bool:
     """Whether the array may be split over a mesh."""
     sharding = jax.typeof(array).sharding
     return any(sharding.spec) or AxisType.Auto in sharding.mesh.axis_types
 
 
 def gathered(tree: T) -> T:
-    """The tree with each explicitly sharded array whole on every device."""
+    """Make each explicitly sharded array whole on every device."""
 
-    def gather(array: Any) -> Any:
+    def gather(array: Array) -> Array:
         sharding = jax.typeof(array).sharding
         whole = jax.NamedSharding(sharding.mesh, PartitionSpec())
         return jax.sharding.reshard(array, whole) if any(sharding.spec) else array
@@ -50,7 +50,7 @@ def gathered(tree: T) -> T:
     return jax.tree.map(gather, tree)
 
 
-def shard_by_shard(function: Callable[..., Any], split: Any, *arguments: Any) -> Any:
+def shard_by_shard(function: Callable[..., T], split: object, *arguments: object) -> T:
     """Call `function` on each device's shard, where the arguments lie on a mesh.
 
     `split` says of each array how many of its leading axes hold independent work: 0, or as many
@@ -72,21 +72,18 @@ def shard_by_shard(function: Callable[..., Any], split: Any, *arguments: Any) ->
         axes, extra = (automatic,), -work[0].shape[0] % math.prod(map(mesh.shape.get, automatic))
     if not axes:
         return function(*gathered(arguments))
-    specs = [PartitionSpec(*axes[:count]) for count in counts]
+    specs = tuple(PartitionSpec(*axes[:count]) for count in counts)
 
-    def laid_out(leaf: Any, count: int, spec: PartitionSpec) -> Any:
+    def laid_out(leaf: Array, count: int, spec: PartitionSpec) -> Array:
         if count and extra:
             leaf = jnp.concatenate([leaf, jnp.repeat(leaf[:1], extra, axis=0)])
         return leaf if automatic else jax.sharding.reshard(leaf, jax.NamedSharding(mesh, spec))
 
-    def local(*leaves: Any) -> Any:
+    def local(*leaves: Array) -> T:
         return function(*jax.tree.unflatten(structure, leaves))
 
-    options: dict[str, Any] = {
-        "in_specs": tuple(specs),
-        "out_specs": PartitionSpec(*axes),
-        "axis_names": set(jax.tree.leaves(axes)),
-        "check_vma": False,
-    }
-    results = jax.shard_map(local, mesh=mesh, **options)(*map(laid_out, leaves, counts, specs))
+    results_spec, names = PartitionSpec(*axes), set(jax.tree.leaves(axes))
+    results = jax.shard_map(
+        local, mesh=mesh, in_specs=specs, out_specs=results_spec, axis_names=names, check_vma=False
+    )(*map(laid_out, leaves, counts, specs))
     return jax.tree.map(lambda leaf: leaf[:-extra], results) if extra else results

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 from jax import lax
@@ -16,7 +16,7 @@ _TILE = 1024
 
 
 def for_backend(cpu: T, accelerator: T) -> T:
-    """A size or a method: a CPU wants its work in cache, and an accelerator all lanes full."""
+    """Pick a size or a method: a CPU wants its work in cache, and an accelerator a large batch."""
     return cpu if (shaped_for.value or jax.default_backend()) == "cpu" else accelerator
 
 
@@ -33,12 +33,12 @@ def even_chunk(count: int, most: int) -> int:
     return -(-count // (-(-count // most) * _TILE)) * _TILE
 
 
-def on_each_platform(function: Callable[..., T], *arguments: Any) -> T:
+def on_each_platform(function: Callable[..., T], *arguments: object) -> T:
     """Trace `function` for a CPU and for an accelerator, unless it is known which will run it."""
     if shaped_for.value is not None:
         return function(*arguments)
 
-    def shaped(platform: str, *arguments: Any) -> T:
+    def shaped(platform: str, *arguments: object) -> T:
         with shaped_for(platform):
             return function(*arguments)
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Var, jaxpr_as_fun
 
 from jaxaic._devices._interrupts import keeping_interrupts
 
@@ -41,7 +41,7 @@ def _of_jaxpr(jaxpr: Jaxpr) -> Iterator[object]:
     """Tokens for the equations in order, with variables numbered as they first appear."""
     numbers: dict[object, int] = {}
 
-    def of_variables(variables: Sequence[Any]) -> Iterator[object]:
+    def of_variables(variables: Sequence[Var | Literal]) -> Iterator[object]:
         yield len(variables)
         for variable in variables:
             if isinstance(variable, Literal):
@@ -79,19 +79,19 @@ class Program:
     tokens: tuple[object, ...] = field(hash=False, repr=False)
     length: int
 
-    def __call__(self, constants: Sequence[Any], *arguments: Any) -> Any:
+    def __call__(self, constants: Sequence, *arguments: object) -> Any:
         leaves = jaxpr_as_fun(self.jaxpr)(*constants, *jax.tree.leaves(arguments))
         return jax.tree.unflatten(jax.tree.structure(self.shapes), leaves)
 
 
-def _widened(constant: Any) -> Any:
+def _widened(constant: object) -> object:
     if isinstance(constant, np.ndarray) and constant.dtype in (np.float32, np.int32):
         return constant.astype(f"{constant.dtype.kind}8")
     return constant
 
 
 @keeping_interrupts()
-def record(function: Callable[..., Any], *arguments: Any) -> tuple[Program, list[Any]]:
+def record(function: Callable, *arguments: object) -> tuple[Program, list]:
     """Trace `function` as it is now, giving its program and copies of its constants.
 
     While any program holds JAX's conversion of a NumPy array, JAX hands out that conversion again,
@@ -117,7 +117,7 @@ def record(function: Callable[..., Any], *arguments: Any) -> tuple[Program, list
     ) from failure
 
 
-def fingerprint(function: Callable[..., Any], *arguments: Any) -> Hashable:
-    """A key that changes whenever what `function` computes from arguments like these does."""
+def fingerprint(function: Callable, *arguments: object) -> Hashable:
+    """Make a key that changes whenever what `function` computes from arguments like these does."""
     program, constants = record(function, *arguments)
     return program, *_of_value(constants)

@@ -18,7 +18,6 @@ from jaxaic._scoring._gram_route import Scorer, gram_width, tolerance
 from jaxaic._scoring._qr_route import (
     host_scores,
     qr_chunk,
-    qr_seconds,
     score_chunk,
     score_residuals,
 )

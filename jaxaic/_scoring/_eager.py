@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxaic._devices import HOST, Executor, Host, for_backend, shaped_for, worth_compiling
+from jaxaic._devices import HOST, Executor, Host, costs, for_backend, shaped_for
 from jaxaic._scoring._chunks import filled, in_chunks
 from jaxaic._scoring._formula import Formula
 from jaxaic._scoring._gram_route import Scorer, gram_width
@@ -19,8 +19,6 @@ from jaxaic._typing import Array, Bool, Float, Int
 from jaxaic.linalg import padded, padded_count, precise
 from jaxaic.problems import Problem
 
-# So many masks repay compiling each route.
-_MASKS_FOR_GRAM, _MASKS_FOR_QR = 500_000, 20_000
 Masks: TypeAlias = Bool[np.ndarray, "N K"]
 Scores: TypeAlias = Float[np.ndarray, "N"]
 
@@ -110,24 +108,22 @@ def score_eagerly(
     dtype, masks = jax.dtypes.canonicalize_dtype(problem.dtype), problem.spanning(masks)
     scorer = Scorer.of(criterion, problem)
 
-    def compiles(count: int, repaid_by: int) -> bool:
-        program = repaid_by, jax.tree.structure(criterion), padded_count(problem.columns), problem.p
-        repaid = count / repaid_by
+    def compiles(count: int, each: float) -> bool:
+        program = each, jax.tree.structure(criterion), padded_count(problem.columns), problem.p
         # A second long stack foretells more of them, so it is compiled before it would pay.
-        return compiled or (
-            count > 64 and worth_compiling(program, max(repaid, min(16 * repaid, 0.9)))
-        )
+        saving = max(count * each, min(16 * count * each, 0.9 * costs.COMPILING))
+        return compiled or (count > 64 and costs.worth_compiling(program, saving))
 
     # On a CPU, float64 costs less than testing and rescoring float32 would.
     widened = executor.platform == "cpu" and scorer.in_precision(dtype).guarded
     with jax.enable_x64(dtype == np.float64 or (widened and problem.dtype == np.float64)):
         scores = gram_scores(
-            scorer, masks, executor if compiles(len(masks), _MASKS_FOR_GRAM) else HOST
+            scorer, masks, executor if compiles(len(masks), costs.GRAM_SAVING) else HOST
         )
         if len(failed := np.flatnonzero(np.isnan(scores))):
             scores[failed] = (
                 qr_scores(criterion, problem, masks[failed], executor)
-                if compiles(len(failed), _MASKS_FOR_QR)
+                if compiles(len(failed), costs.QR_SAVING)
                 else host_scores(criterion, problem)(masks[failed], False)
             )
     with np.errstate(over="ignore"):

@@ -23,12 +23,6 @@ def qr_chunk(problem: Problem, width: int) -> int:
     )
 
 
-def qr_seconds(problem: Problem, width: int) -> float:
-    """A rough cost of one candidate's arithmetic on one core."""
-    rows, p = problem.response_shape
-    return 5e-6 + 1e-9 * rows * (width + p) * (width + min(p, rows))
-
-
 def score_residuals(
     criterion: Formula,
     problem: Problem,

@@ -201,7 +201,7 @@ def test_sizes_follow_the_devices_in_use():
         return ja._devices.for_backend(cpu=1, accelerator=2) + share
 
     programs = (_compiling.compiled(kernel, (), None, platform) for platform in ("cpu", "gpu"))
-    assert [int(program(None, 0, None)) for program in programs] == [1, 2]
+    assert [int(program(None, 0, None)[0]) for program in programs] == [1, 2]
 
 
 def test_an_export_is_saved_and_loaded():

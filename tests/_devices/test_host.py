@@ -60,8 +60,8 @@ def test_similar_problems_share_their_programs(compilations):
 @thorough
 @pytest.mark.parametrize("search", ["exhaustive", "branch_and_bound"])
 def test_repeated_work_moves_to_the_devices(search, monkeypatch):
-    placed, place = [], Executor._in_threads
-    monkeypatch.setattr(Executor, "_in_threads", lambda *given: placed.append(1) or place(*given))
+    placed, place = [], Executor.resume
+    monkeypatch.setattr(Executor, "resume", lambda *given: placed.append(1) or place(*given))
     monkeypatch.setattr(_plan, "COMPILING_SECONDS", 0.5)
     problem = long_problem(search)
     first = ja.select(problem, "aic", search)

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxaic._devices import HOST, Executor, recycle_memory, worth_compiling
+from jaxaic._devices import HOST, Executor, costs, recycle_memory
 from jaxaic._scoring import (
     Scorer,
     double_device,
@@ -120,7 +120,9 @@ class Job:
         if self.compiled or saving < 0.01:
             return self.compiled
         leaves, structure = jax.tree.flatten(self.scorer.outline())
-        return worth_compiling((program, structure, *map(np.shape, leaves)), saving / compiling)
+        return costs.worth_compiling(
+            (program, structure, *map(np.shape, leaves)), saving, compiling
+        )
 
     def columns(self, terms: np.ndarray) -> np.ndarray:
         """The columns that are fitted for each mask of terms."""

@@ -67,6 +67,7 @@ class Route:
         return shaped_for(self.executor.platform)
 
     def place(self, shared: Any) -> Any:
+        assert isinstance(self.executor, Executor)
         with self.precision():
             return self.executor.place(shared)
 

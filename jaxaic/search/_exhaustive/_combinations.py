@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxaic._devices import for_backend
+from jaxaic._devices import costs, for_backend
 from jaxaic._scoring import (
     Scorer,
     in_chunks,
     qr_chunk,
-    qr_seconds,
     score_chunk,
 )
 from jaxaic.linalg import Array, Listed, namespace, precise, scan, summed_at, take
@@ -110,9 +109,8 @@ def seconds_each(job: Job, size: int) -> float:
     """A rough cost on one core of a candidate with `size` free terms, for planning alone."""
     width = job.space._replace(max_size=size + job.space.include.sum()).most_columns + 1
     if job.needs is None:
-        return qr_seconds(job.problem, width)
-    minors = 3e-8 * width + 6e-10 * width**3
-    return minors if job.shares_grams else minors + 3e-6 + 3e-10 * job.problem.p**0.5 * width**2 * 4
+        return costs.by_qr(*job.problem.response_shape, width=width)
+    return costs.by_minors(width, own_matrix=not job.shares_grams, p=job.problem.p)
 
 
 class Combinations(Enumeration):

@@ -5,8 +5,7 @@ import math
 import jax
 import numpy as np
 
-from jaxaic._devices import Executor, lightly_optimised
-from jaxaic._scoring import qr_seconds
+from jaxaic._devices import Executor, costs, lightly_optimised
 from jaxaic.criteria import Criterion
 from jaxaic.linalg import padded
 from jaxaic.problems import Problem
@@ -59,7 +58,9 @@ class Neighbours(Moves):
         job = self.job
         scores, widest = job.score(terms), int(job.columns(terms).sum(1).max(initial=0))
         job.scored += len(terms)
-        self.seconds += 1e-3 + len(terms) * qr_seconds(job.problem, widest) / 8
+        self.seconds += (
+            1e-3 + len(terms) * costs.by_qr(*job.problem.response_shape, width=widest) / 8
+        )
         return scores
 
     def offer(self, terms: np.ndarray, scores: np.ndarray) -> None:
@@ -109,7 +110,9 @@ class Neighbours(Moves):
         else:
             scores = np.where(wanted, np.nan, np.inf)
         rows, moves = np.nonzero(np.isnan(scores))
-        each = 2e-4 + qr_seconds(job.problem, int(job.columns(terms).sum())) / 8
+        each = (
+            2e-4 + costs.by_qr(*job.problem.response_shape, width=int(job.columns(terms).sum())) / 8
+        )
         length = max(1, min(_MASK_ENTRIES // scores.shape[1], int(_SECONDS_BETWEEN_CHECKS / each)))
         for start in range(0, len(rows), length):
             at = rows[start : start + length], moves[start : start + length]

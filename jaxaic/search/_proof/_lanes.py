@@ -76,7 +76,7 @@ def _stored(stack: Stack, slots: Array, fits: Fits) -> Stack:
 
 
 @lightly_optimised
-def _empty(capacity: int, _: None, node: Batch) -> tuple[None, Stack]:
+def _empty(capacity: int, _: None, node: Batch, stack: tuple) -> tuple[None, Stack]:
     nodes = jax.tree.map(lambda one: jnp.zeros((capacity, *one.shape[1:]), one.dtype), node.nodes)
     fits = jax.tree.map(lambda one: jnp.zeros((capacity, one.size), one.dtype), node.fits)
     return None, Stack(nodes, jnp.arange(capacity, dtype=np.int32), fits, jnp.zeros((), np.int32))
@@ -167,7 +167,7 @@ class Lanes:
         # A step pushes at most a batch more than it pops, and takes a free column from each node.
         self._capacity = self.stock + 2 * _DELIVERY + self.batch * (width + 2)
         self._stolen = np.full((route.executor.size, _MOST_STOLEN), self._capacity, np.int32)
-        self._held = None
+        self._held: tuple | None = ()
         self._call(_empty, (self._capacity,), None, [node] * route.executor.size)
 
     def __len__(self) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 
-from jaxaic._devices import for_backend, worth_compiling
+from jaxaic._devices import costs, for_backend
 from jaxaic.search._local import Relaxed, descend, seed
 from jaxaic.search._proof._beam import beam
 from jaxaic.search._proof._costs import COMPILING_SECONDS
@@ -115,5 +115,5 @@ class Plan:
         if proof.frontier.lanes is None:
             seconds, width = self._cheapest(Forecast(0, proof.expanded))
             saving = Forecast(0, proof.expanded).seconds(proof.costs) - seconds - _SHORTEST_SECONDS
-            if saving > 0 and worth_compiling(self._kind, saving / COMPILING_SECONDS):
+            if saving > 0 and costs.worth_compiling(self._kind, saving, COMPILING_SECONDS):
                 _widths[self._kind] = width
