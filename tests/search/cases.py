@@ -70,11 +70,10 @@ def _remembered(function):
 
     def remembered(*arrays):
         key = hash(tuple((array.shape, array.tobytes()) for array in arrays))
-        if key not in results:
-            if len(results) > 12_000:
-                results.clear()
-            results[key] = function(*arrays)
-        return results[key]
+        result = results[key] if key in results else function(*arrays)
+        if np.size(result) <= RESPONSES**2:
+            results[key] = result
+        return result
 
     return remembered
 
@@ -99,7 +98,16 @@ def expected(kind, name, scenario, seed=0, responses=RESPONSES):
         *groups, basis = samples(scenario, seed)
         return brute_force(functools.partial(reference.mean_score, name, groups, basis=basis))
     X, Y = data(scenario, seed, responses)
-    return brute_force(literal(name, X, Y, c=0.7, gamma=0.5, **extras(X)))
+    options = {"c": 0.7, "gamma": 0.5, **extras(X)}
+    if scenario != "near_perfect" or name == "diagonal" or responses > ROWS:
+        return brute_force(literal(name, X, Y, **options))
+
+    def in_principal_axes(mask):
+        """V's eigenvalues differ by 10¹² here. These axes keep their digits, and change no score."""
+        axes = np.linalg.eigh(reference.scatter(np.c_[np.ones(ROWS), X[:, mask]], Y))[1]
+        return reference.regression_score(name, X, Y @ axes, mask, **options)
+
+    return brute_force(in_principal_axes)
 
 
 def criterion(name):
