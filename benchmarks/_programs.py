@@ -14,7 +14,7 @@ from benchmarks.harness import isoprenoid, leukemia, yeast
 from jaxaic._devices import Executor
 from jaxaic._devices._compiling import compiled
 from jaxaic._permutations import largest_falls
-from jaxaic.search._proof._lanes import explore
+from jaxaic.search._proof._depth_first import explore
 
 Program = tuple[str, Any, tuple]
 
@@ -23,20 +23,19 @@ class _Caught(Exception):
     """The kernel that a call was about to run, with its arguments."""
 
 
-def _first_kernel(platform: str, call: Callable[[], Any]) -> tuple[Any, tuple]:
-    def run(executor: Executor, kernel: Any, static: tuple, shared: Any, shares: list) -> None:
-        raise _Caught(compiled(kernel, static, None, platform), (shared, shares[0], None))
+def first_kernel(platform: str, call: Callable[[], Any]) -> tuple[Any, tuple]:
+    """Catch the first compiled kernel of a call, other than those that set up a worker's stack."""
 
     def resume(
-        executor: Executor, kernel: Any, static: tuple, shared: Any, shares: list, held: Any
+        _: Executor, kernel: Any, static: tuple, shared: Any, tasks: list, state: Any
     ) -> Any:
-        program, arguments = compiled(kernel, static, None, platform), (shared, shares[0], held)
-        if kernel is explore:
+        program, arguments = compiled(kernel, static, None, platform), (shared, tasks[0], state)
+        if state is None or kernel is explore:
             raise _Caught(program, arguments)
         return [], program.eval_shape(*arguments)[1]
 
     with contextlib.ExitStack() as patches:
-        for name, value in {"platform": platform, "run": run, "resume": resume}.items():
+        for name, value in {"platform": platform, "resume": resume}.items():
             patches.enter_context(mock.patch.object(Executor, name, value))
         try:
             call()
@@ -77,7 +76,7 @@ def programs(platform: str) -> Iterator[Program]:
     simulate = functools.partial(
         ja.simulate, 0, design, ["ridge_full", "ridge_cp"], design.masks, **options_of_study
     )
-    yield "a chunk of `simulate`", *_first_kernel(platform, simulate)
+    yield "a chunk of `simulate`", *first_kernel(platform, simulate)
     draws = (
         np.zeros((60, 60)),
         np.zeros((5, 60)),
@@ -90,13 +89,5 @@ def programs(platform: str) -> Iterator[Program]:
         ("an exhaustive round, yeast 30", ja.regression(*yeast(30)), "exhaustive"),
         ("a round of branch and bound, yeast 40", ja.regression(*yeast(40)), "branch_and_bound"),
     ]:
-        with (
-            mock.patch("jaxaic.search._proof._branch_and_bound.seed"),
-            mock.patch("jaxaic.search.Job.score", ja.search.Job.verify),
-        ):
-            yield (
-                name,
-                *_first_kernel(
-                    platform, lambda p=problem, s=search: ja.select(p, "aicc", s, **options)
-                ),
-            )
+        search = functools.partial(ja.select, problem, "aicc", search, **options)
+        yield name, *first_kernel(platform, search)

@@ -8,7 +8,6 @@ import pytest
 import threadpoolctl
 
 from jaxaic._devices import _compiling, costs, shaped_for
-from jaxaic.search._proof import _plan
 
 # Compilation is nearly all of the tests' time, so they ask for unoptimised machine code. The
 # benchmarks check their answers with the optimised code.
@@ -38,7 +37,6 @@ def room_for_programs():
 def a_new_process(monkeypatch):
     """The work of earlier tests must not move this one's from the host to the devices."""
     monkeypatch.setattr(costs, "_forgone", type(costs._forgone)())
-    monkeypatch.setattr(_plan, "_widths", {})
 
 
 @pytest.fixture

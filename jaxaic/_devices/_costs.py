@@ -19,8 +19,10 @@ from jaxaic._typing import Array, Shaped
 COMPILING, COMPILING_DEPTH_FIRST = 2.0, 1.1
 # What compiled code saves on a candidate, by minors and by QR. The latter is Python's overhead.
 GRAM_SAVING, QR_SAVING = 4e-6, 2e-4
-# An enumeration in NumPy loses this multiple of its compiled cost.
-NUMPY_LOSS = 3.2
+# The speed of an enumeration, where that of compiled code on a core is 1.
+NUMPY_SPEED, ACCELERATOR_SPEED = 0.24, 50
+# That of one large fit, where LAPACK does the work.
+BLAS_SPEED = 8
 # One candidate of an enumeration by doubling, and the QR factorisation of one node of a proof.
 DOUBLING, NODE_FACTORISATION = 1.5e-8, 4e-4
 # The overhead of a batch in NumPy, and the work between two readings of the clock.
@@ -58,11 +60,11 @@ def by_minors(width: int, *, own_matrix: bool, p: int) -> float:
     return 3e-8 * width + 6e-10 * width**3 + own_matrix * (3e-6 + 1.2e-9 * p**0.5 * width**2)
 
 
-def moves(*, width: int, terms: int, moves: int, scores: int, calls: int, shared: bool) -> float:
-    """Estimate the host's scoring of the neighbours of a model of `width` columns."""
+def toggles(drops: int, moves: int, *, width: int, terms: int, own_matrix: bool) -> float:
+    """Estimate the host's scoring of each move after each drop, for a model of `width` columns."""
     factor_rows = 100 * (terms > 1024)  # So large a Gram matrix is kept as its factor.
     products = 1e-9 * width * (width + factor_rows) * (width + moves)
-    return NUMPY_BATCH * calls + scores * (1e-7 if shared else 1e-6 + 2e-8 * width**2) + products
+    return drops * moves * (1e-6 + 2e-8 * width**2 if own_matrix else 1e-7) + products
 
 
 def node_on_host(width: Widths, one_response: bool) -> Shaped[Array, " *widths"] | float:

@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 def devices_of(tree: object) -> list[jax.Device]:
-    """List the devices on which a user has put any of these arrays. An accelerator always counts."""
+    """List the devices on which a user has put these arrays. An accelerator always counts."""
     arrays = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array)]
     held = {one for a in arrays for one in a.devices() if a.committed or one.platform != "cpu"}
     return sorted(held, key=lambda device: device.id)

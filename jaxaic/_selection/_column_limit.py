@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxaic._scoring import statistics_read
+from jaxaic._typing import Array
 from jaxaic.criteria import Criterion, Score, calibration_of
 from jaxaic.problems import Problem, Regression
 from jaxaic.search import Space
@@ -76,6 +77,6 @@ def default_column_limit(problem: Problem, criterion: Criterion, space: Space) -
     )
 
 
-def narrowest(space: Space, terms: np.ndarray) -> int:
+def narrowest(space: Space, terms: Array) -> int:
     """The fewest columns that one of these terms has, or 1 if there are none."""
     return int(space.widths[terms].min()) if terms.any() else 1

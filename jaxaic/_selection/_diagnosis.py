@@ -11,7 +11,7 @@ from jaxaic._selection._constraints import named
 from jaxaic.criteria import Criterion, calibration_of, fdr_cautions
 from jaxaic.linalg import independent_columns
 from jaxaic.problems import Problem, Regression
-from jaxaic.search import Outcome, Space, columns_of, is_dependent, toggled_scores
+from jaxaic.search import Outcome, Space, is_dependent, toggled_scores
 
 _UNEVEN_SCALES = 100
 _IN_RESPONSE_UNITS = {"trace", "ridge_log_det", "ridge_inverse_trace", "ridge_whitened_trace"}
@@ -24,7 +24,7 @@ def _warn(message: str, depth: int = 0) -> None:
 
 def _dependent_columns(problem: Problem, varying: np.ndarray) -> np.ndarray:
     """The columns that take part in a dependence which a shortage of rows does not explain."""
-    columns, tolerance = columns_of(problem)
+    columns, tolerance = problem.unit_columns
     spanning, involved = problem.independent, np.zeros(problem.columns, bool)
     if (spanning & ~varying).any():  # it holds an aliased column, in place of one that stays
         spanning = varying.copy()

@@ -33,7 +33,7 @@ from jaxaic._selection._stopping import CalibrationWatch, warn_if_interrupted
 from jaxaic.criteria import Criterion, aic, as_calibrator
 from jaxaic.linalg import is_traced
 from jaxaic.problems import FAMILIES, Problem
-from jaxaic.search import Clock, Job, Search, Space, as_search
+from jaxaic.search import Clock, Evaluator, Job, Request, Search, Space, as_search
 
 _MOST_MODELS, _MOST_MASK_ENTRIES = 100_000, 2**28
 
@@ -109,9 +109,10 @@ def select(
             notebook.
         checkpoint: A file where `exhaustive` or `branch_and_bound` saves its state, and from
             which the same call goes on.
-        devices: Devices on which to run the whole search, compiled. By default it starts in NumPy
-            on the host, and moves to all of `jax.devices()` if that repays compiling. With several
-            hosts, each must make the same call.
+        devices: Devices on which to run an exact search, compiled from the start. By default it
+            starts in NumPy on the host, and moves to all of `jax.devices()` if that repays
+            compiling. Greedy moves stay on the host. With several hosts, each must make the same
+            call.
         dtype: float32 or float64, for what runs on devices; by default float64 except on a TPU.
             The scores returned are computed in float64 either way, whatever JAX's x64 flag says.
         each_size: Whether to prove the best model of every size too, for `result.best_by_size`.
@@ -178,9 +179,12 @@ def select(
         report = report_of("searching")
         report(0.0)
         compiled = devices is not None or executor.hosts > 1
-        options = compiled, dtype, bool(each_size), report, path
-        outcome = search._run(Job(problem, searched, space, top, executor, clock, *options))
-        outcome = watch.qualified(outcome)
+        request = Request(
+            problem=problem, criterion=searched, space=space, top=top, each_size=bool(each_size)
+        )
+        evaluator = Evaluator(request, executor=executor, compiled=compiled, dtype=dtype)
+        job = Job(request=request, evaluator=evaluator, clock=clock, report=report, checkpoint=path)
+        outcome = watch.qualified(search._run(job))
         if outcome.stopped is None:
             report(1.0)
         check_outcome(problem, criterion, space, outcome, automatic)

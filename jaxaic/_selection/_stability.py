@@ -154,7 +154,7 @@ def _search_one(
 def _select_each(
     whole: Result, rows: Rows, picks: Iterable[Any], search: Any, how: dict[str, Any]
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    limits = {"include": whole._space.include, "exclude": whole._space.exclude}
+    limits: dict[str, Any] = {"include": whole._space.include, "exclude": whole._space.exclude}
     for pick in (pick for stacks in picks for pick in zip(*stacks, strict=True)):
         problem = rows.problem(list(pick))
         problem = dataclasses.replace(problem, labels=whole.problem.labels)

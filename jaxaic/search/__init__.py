@@ -5,8 +5,10 @@ problem and a criterion, which work under `jit` and `vmap` and return a `Found`.
 searches with other options.
 """
 
+# ruff: noqa: F401
+# Names that `__all__` leaves out are for the rest of the package.
 from jaxaic.search._catalogue import (
-    as_search as as_search,
+    as_search,
     backward,
     branch_and_bound,
     exhaustive,
@@ -17,23 +19,17 @@ from jaxaic.search._catalogue import (
     stepwise,
 )
 from jaxaic.search._core import (
-    Clock as Clock,
-    Job as Job,
-    Outcome as Outcome,
-    Report as Report,
-    Search as Search,
-    Space as Space,
-    columns_of as columns_of,
-    is_dependent as is_dependent,
+    Clock,
+    Evaluator,
+    Job,
+    Outcome,
+    Report,
+    Request,
+    Search,
+    Space,
+    is_dependent,
 )
-from jaxaic.search._local import (
-    Backward,
-    Forward,
-    Found,
-    PureSearch as PureSearch,
-    Relaxed,
-    toggled_scores as toggled_scores,
-)
+from jaxaic.search._local import Backward, Forward, Found, PureSearch, Relaxed, toggled_scores
 
 __all__ = [
     "Backward",

@@ -1,7 +1,6 @@
 """The named searches."""
 
 import difflib
-from typing import Any
 
 from jaxaic.search._auto import Auto
 from jaxaic.search._core import Search
@@ -24,8 +23,8 @@ _BY_NAME = {
 }
 
 
-def as_search(search: Any) -> Search:
-    """The search that a name or an object stands for."""
+def as_search(search: object) -> Search:
+    """Find the search that a name or an object stands for."""
     if isinstance(search, Search):
         return search
     if not isinstance(search, str):

@@ -1,4 +1,4 @@
-"""JAX users' habits, on four CPU devices. test_teams.py runs this file in a process of its own."""
+"""JAX users' habits on four CPU devices. test_executor.py runs them in a process of their own."""
 
 import re
 
@@ -9,7 +9,7 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jaxaic as ja
 from jaxaic._devices import Executor, _compiling
-from jaxaic.search._proof import _lanes
+from jaxaic.search._proof import _depth_first
 from tests import reference
 
 pytestmark = pytest.mark.portable
@@ -153,7 +153,7 @@ def test_arrays_on_a_device_are_scored_there():
         np.testing.assert_allclose(found, EXPECTED)
 
 
-@pytest.mark.parametrize("search", ["exhaustive", "branch_and_bound", "stepwise"])
+@pytest.mark.parametrize("search", ["exhaustive", "branch_and_bound", "relaxed"])
 def test_select_needs_no_cpu_back_end_and_float32_compiles_no_float64(search, monkeypatch):
     def without_cpu(process_index=None, backend=None, known=jax.local_devices):
         if backend == "cpu":
@@ -181,11 +181,11 @@ def test_select_needs_no_cpu_back_end_and_float32_compiles_no_float64(search, mo
 def test_branch_and_bound_leaves_its_matrices_on_the_devices(monkeypatch):
     moved, resume = [], Executor.resume
 
-    def recording(executor, kernel, static, shared, shares, held):
-        results, held = resume(executor, kernel, static, shared, shares, held)
-        if kernel is _lanes.explore:
-            moved.append(jax.tree.leaves((shared, shares, results)))
-        return results, held
+    def recording(executor, kernel, static, shared, tasks, states):
+        results, states = resume(executor, kernel, static, shared, tasks, states)
+        if kernel is _depth_first.explore:
+            moved.append(jax.tree.leaves((shared, tasks, results)))
+        return results, states
 
     monkeypatch.setattr(Executor, "resume", recording)
     noise = rng.normal(size=(60, 25)) + rng.normal(size=(60, 1))
@@ -197,8 +197,8 @@ def test_branch_and_bound_leaves_its_matrices_on_the_devices(monkeypatch):
 
 
 def test_sizes_follow_the_devices_in_use():
-    def kernel(shared, share):
-        return ja._devices.for_backend(cpu=1, accelerator=2) + share
+    def kernel(shared, task):
+        return ja._devices.for_backend(cpu=1, accelerator=2) + task
 
     programs = (_compiling.compiled(kernel, (), None, platform) for platform in ("cpu", "gpu"))
     assert [int(program(None, 0, None)[0]) for program in programs] == [1, 2]
@@ -219,7 +219,7 @@ def test_an_export_is_saved_and_loaded():
 
 
 @pytest.mark.parametrize("devices", [None, 1])
-def test_doubts_are_not_taken_for_faults_under_debug_nans(devices):
+def test_failed_error_tests_are_not_taken_for_faults_under_debug_nans(devices):
     nearly = np.column_stack([X, X[:, 0] + 1e-7 * rng.normal(size=30)])
     problem, devices = ja.regression(nearly, YS[0]), devices and jax.devices()[:devices]
     with jax.debug_nans(True):

@@ -10,10 +10,10 @@ import pytest
 import jaxaic as ja
 from jaxaic._devices import Executor, _executor, shaped_for
 from jaxaic._scoring import _stacks
-from jaxaic.search._proof import _lanes
+from jaxaic.search._proof import _workers
 from tests import reference
 from tests.search import cases
-from tests.search._core.test_stopping import assert_same, long_problem
+from tests.search.cases import assert_same, long_problem
 from tests.tiers import thorough
 
 pytestmark = [thorough, pytest.mark.filterwarnings("ignore:These columns are linearly dependent")]
@@ -21,7 +21,7 @@ pytestmark = [thorough, pytest.mark.filterwarnings("ignore:These columns are lin
 
 @pytest.fixture
 def programs(monkeypatch):
-    """Teams take their CPU for a GPU. The programs that they run are kept, with their shapes."""
+    """Executors take their CPU for a GPU. Their programs are kept, with their shapes."""
     seen, compiled = {}, _executor.compiled
 
     def recording(*key):
@@ -33,7 +33,7 @@ def programs(monkeypatch):
         return run
 
     monkeypatch.setattr(Executor, "platform", "gpu")
-    monkeypatch.setattr(_lanes, "_ACCELERATOR_BYTES", 2**24)  # A CPU is slow with all of them.
+    monkeypatch.setattr(_workers, "_ACCELERATOR_BYTES", 2**24)  # A CPU is slow with all of them.
     monkeypatch.setattr(_executor, "compiled", recording)
     return seen.values()
 

@@ -6,10 +6,9 @@ import pandas as pd
 import pytest
 
 import jaxaic as ja
-from jaxaic._devices import Executor
-from jaxaic.search._proof import _plan
+from jaxaic._devices import Executor, costs
 from tests.search import cases
-from tests.search._core.test_stopping import assert_same, long_problem
+from tests.search.cases import assert_same, long_problem
 from tests.search.test_terms import problem_with_terms
 from tests.tiers import thorough
 
@@ -62,7 +61,7 @@ def test_similar_problems_share_their_programs(compilations):
 def test_repeated_work_moves_to_the_devices(search, monkeypatch):
     placed, place = [], Executor.resume
     monkeypatch.setattr(Executor, "resume", lambda *given: placed.append(1) or place(*given))
-    monkeypatch.setattr(_plan, "COMPILING_SECONDS", 0.5)
+    monkeypatch.setattr(costs, "COMPILING_DEPTH_FIRST", 0.5)
     problem = long_problem(search)
     first = ja.select(problem, "aic", search)
     assert not placed

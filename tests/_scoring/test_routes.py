@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
-from jaxaic._devices import Executor
 from jaxaic._scoring import score_chunk
 from jaxaic.criteria._criterion import names_for
 from jaxaic.linalg._tracing import precise
-from jaxaic.search import Job, Space
+from jaxaic.search import Evaluator, Request, Space
 from tests import reference
 from tests.criteria.cases import MANY_PREDICTORS, MORE, TABLE, criterion_of
 from tests.tiers import sampled, thorough
@@ -59,9 +58,10 @@ def test_on_the_host(case, compilations):
     for seed, variant in enumerate(VARIANTS):
         data = case.data(seed, variant)
         problem, criteria = case.problem(data), [criterion_of(row, data) for row in case.rows]
-        jobs = [Job(problem, one, Space.whole(problem), 1, Executor(), None) for one in criteria]
-        case.check([job.score(case.masks) for job in jobs], case.expected(data))
-        case.check([job.verify(case.masks) for job in jobs], case.expected(data))
+        space = Space.whole(problem)
+        routes = [Evaluator(Request(problem=problem, criterion=c, space=space)) for c in criteria]
+        case.check([one.score(case.masks) for one in routes], case.expected(data))
+        case.check([one.refit(case.masks) for one in routes], case.expected(data))
     assert not compilations
 
 

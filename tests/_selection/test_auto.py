@@ -3,12 +3,11 @@ import pandas as pd
 import pytest
 
 import jaxaic as ja
+from jaxaic._devices import costs
 from jaxaic._selection._advice import automatic_criterion
-from jaxaic.search import _auto
-from jaxaic.search._proof import _plan
 from tests import data
 from tests.search import cases
-from tests.search._core.test_stopping import long_problem
+from tests.search.cases import long_problem
 from tests.tiers import thorough
 
 
@@ -56,8 +55,8 @@ def test_the_search_proves_what_is_quick_and_says_when_it_did_not(monkeypatch):
     problem = long_problem("branch_and_bound")
     larger = ja.select(problem, "aic")
     assert (larger.search, larger.proven) == ("branch_and_bound", True)
-    monkeypatch.setattr(_auto, "_PROOF_SECONDS", 0)
-    monkeypatch.setattr(_plan, "_UNPLANNED_SECONDS", 0)
+    monkeypatch.setattr(costs, "AUTO_PROOF", 0)
+    monkeypatch.setattr(costs, "PROOF_BEFORE_FORECAST", 0)
     unproven = ja.select(problem, "aic")
     assert (unproven.search, unproven.proven, unproven.stopped) == ("relaxed", False, None)
     assert unproven.scores[0] - unproven.gap <= larger.scores[0] <= unproven.scores[0] + 1e-9
@@ -108,7 +107,7 @@ def test_a_long_proof_is_given_up_with_an_estimate():
     table = np.random.default_rng(0).normal(size=(200, 91))
     result = ja.select(ja.regression(table[:, 1:], table[:, 0]), "aic")
     assert (result.search, result.proven) == ("relaxed", False)
-    assert result._outcome.proof_seconds > _auto._PROOF_SECONDS
+    assert result._outcome.proof_seconds > costs.AUTO_PROOF
     assert "branch_and_bound" in str(result)
 
 
@@ -121,7 +120,7 @@ def test_each_size_needs_a_search_that_proves():
 
 
 def test_each_size_enumerates_where_a_bound_cannot_prune(monkeypatch):
-    monkeypatch.setattr(_auto, "_EXHAUSTIVE_SECONDS", 0)
+    monkeypatch.setattr(costs, "AUTO_EXHAUSTIVE", 0)
     rng = np.random.default_rng(0)
     for rows, search in (12, "exhaustive"), (40, "branch_and_bound"):
         problem = ja.regression(rng.normal(size=(rows, 14)), rng.normal(size=rows))

@@ -7,10 +7,13 @@ from unittest import mock
 import numpy as np
 
 import jaxaic as ja
+from jaxaic.search import Job, Request, Space
+from jaxaic.search._exhaustive import _doubling
 from tests import reference
 
 ROWS, COLUMNS, RESPONSES = 36, 11, 3
 SCENARIOS = "signal", "collinear", "dependent", "near_perfect", "noise"
+LONG_COLUMNS = {"exhaustive": 20, "branch_and_bound": 32}
 EVERY_MASK = np.array(list(itertools.product([True, False], repeat=COLUMNS)))
 
 
@@ -48,6 +51,39 @@ def samples(scenario, seed=0):
 
 def means(scenario, seed=0):
     return ja.two_sample(*samples(scenario, seed))
+
+
+def noise(rows, columns):
+    table = np.random.default_rng(0).normal(size=(rows, columns + 1))
+    return table[:, 1:], table[:, 0]
+
+
+def long_problem(search, change=0.0):
+    """Many weak and correlated predictors, which take several rounds."""
+    rng = np.random.default_rng(3)
+    X = rng.normal(size=(60, LONG_COLUMNS[search])) + rng.normal(size=(60, 1))
+    Y = X @ rng.normal(0, 0.15, (X.shape[1], 2)) + rng.normal(size=(60, 2))
+    Y[0, 0] += change
+    return ja.regression(X, Y)
+
+
+def assert_same(result, unbroken):
+    assert result.proven
+    np.testing.assert_array_equal(result.masks, unbroken.masks)
+    np.testing.assert_allclose(result.scores, unbroken.scores, rtol=1e-12)
+    np.testing.assert_allclose(result.importance, unbroken.importance, atol=1e-11)
+
+
+def take_short_rounds(patch):
+    """Give exhaustive searches many rounds, by either driver."""
+    patch.setitem(_doubling._TAIL_TERMS, "cpu", 13)
+    patch.setattr(_doubling, "BLOCKS_IN_A_CALL", 8)
+    patch.setattr(_doubling, "_FEWER_BLOCKS", 8)
+
+
+def job(problem, criterion, each_size=False, **limits):
+    space = Space.whole(problem)._replace(**limits)
+    return Job.of(Request(problem=problem, criterion=criterion, space=space, each_size=each_size))
 
 
 def ranked(masks, scores):
@@ -91,19 +127,27 @@ def literal(name, X, Y, **options):
     return functools.partial(reference.regression_score, name, X, Y, **options)
 
 
+def _mean_score(name, first, second, basis, mask):
+    """Only the chosen span matters. Axes along it keep the digits that B'PB would lose."""
+    if reference.rank(basis[:, mask]) < mask.sum():
+        return np.inf
+    both = np.column_stack([basis[:, mask], first.mean(0) - second.mean(0)])
+    axes = np.linalg.qr(both, mode="complete")[0]
+    return reference.mean_score(name, [first @ axes, second @ axes], np.arange(14) < mask.sum())
+
+
 @functools.cache
 def expected(kind, name, scenario, seed=0, responses=RESPONSES):
     """`brute_force` for `regression` or `means`, under `criterion(name)`."""
     if kind == "means":
-        *groups, basis = samples(scenario, seed)
-        return brute_force(functools.partial(reference.mean_score, name, groups, basis=basis))
+        return brute_force(functools.partial(_mean_score, name, *samples(scenario, seed)))
     X, Y = data(scenario, seed, responses)
     options = {"c": 0.7, "gamma": 0.5, **extras(X)}
     if scenario != "near_perfect" or name == "diagonal" or responses > ROWS:
         return brute_force(literal(name, X, Y, **options))
 
     def in_principal_axes(mask):
-        """V's eigenvalues differ by 10¹² here. These axes keep their digits, and change no score."""
+        """V's eigenvalues differ by 10¹² here. These axes keep their digits, and the score."""
         axes = np.linalg.eigh(reference.scatter(np.c_[np.ones(ROWS), X[:, mask]], Y))[1]
         return reference.regression_score(name, X, Y @ axes, mask, **options)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 def answers(folder, impatient=False):
     import jaxaic as ja
-    from tests.search._core.test_stopping import long_problem
+    from tests.search.cases import long_problem
 
     problem = long_problem("exhaustive")
     masks = np.random.default_rng(0).random((3001, problem.columns)) < 0.3
@@ -40,8 +40,10 @@ def answers(folder, impatient=False):
 
 
 def refuse_different_data(host):
+    import pytest
+
     import jaxaic as ja
-    from tests.search._core.test_stopping import long_problem, pytest
+    from tests.search.cases import long_problem
 
     same, own = (long_problem("exhaustive", change) for change in (0, host / 1000))
     design = ja.simulation.designs.delsole_tippett()
@@ -64,7 +66,9 @@ if __name__ == "__main__":
             cluster[0], 2, int(cluster[1]), coordinator_bind_address=cluster[0]
         )
         refuse_different_data(jax.process_index())
-    from tests.search._core.test_stopping import pytest, take_short_rounds
+    import pytest
+
+    from tests.search.cases import take_short_rounds
 
     take_short_rounds(pytest.MonkeyPatch())
     found = answers(folder, impatient=cluster[1:] != ["0"])

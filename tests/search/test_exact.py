@@ -1,5 +1,6 @@
 """Both exact searches against brute force."""
 
+import functools
 import itertools
 import math
 
@@ -32,20 +33,37 @@ TABLE = [
 EXACT = "exhaustive", "branch_and_bound"
 
 
+# Formulas are tested apart. A compiled kernel needs only one criterion for each set of statistics.
+COMPILED = {
+    "regression": "aicm paic cp ridge_cp spherical ridge_full ridge_naive ridge_candidate mpaic",
+    "means": "aic ridge_identity ridge_large_p ridge_naive",
+}
+
+
+@pytest.mark.parametrize(("kind", "name", "bounded"), sampled(TABLE, ("regression", "aicc", True)))
+def test_exact_searches_equal_brute_force(kind, name, bounded, several_blocks):
+    check_exact_searches(ja.select, kind, name, bounded, cases.SCENARIOS)
+
+
+@thorough
 @pytest.mark.parametrize(
     ("kind", "name", "bounded"),
-    sampled(TABLE, ("regression", "aicc", True)),
+    [("regression", "aicc", True), *(row for row in TABLE if row[1] in COMPILED[row[0]].split())],
 )
-def test_exact_searches_equal_brute_force(select, kind, name, bounded):
-    criterion, scenarios = cases.criterion(name), cases.SCENARIOS
-    if select.keywords["devices"] and name != "aicc":
-        # Each scenario compiles programs of its own, so the criteria take them in turn.
-        scenarios = [scenarios[TABLE.index((kind, name, bounded)) % len(scenarios)]]
+def test_compiled_searches_equal_brute_force(kind, name, bounded, several_blocks):
+    # Each scenario compiles programs of its own, so the criteria take them in turn.
+    own = cases.SCENARIOS[TABLE.index((kind, name, bounded)) % len(cases.SCENARIOS)]
+    select = functools.partial(ja.select, devices=jax.devices())
+    check_exact_searches(select, kind, name, bounded, cases.SCENARIOS if name == "aicc" else [own])
+
+
+def check_exact_searches(select, kind, name, bounded, scenarios):
+    criterion = cases.criterion(name)
     for scenario in scenarios:
         problem = getattr(cases, kind)(scenario)
         masks, scores = cases.expected(kind, name, scenario)
         result = select(problem, criterion, "exhaustive")
-        assert_each_size(result, masks, scores)
+        (assert_each_size if bounded else assert_top_list)(result, masks, scores)
         assert_weights(result, masks, scores)
         assert result.scored == 2**cases.COLUMNS
         if bounded:

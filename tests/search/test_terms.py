@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxaic as ja
-from jaxaic.search._exhaustive import _sweep
+from jaxaic._devices import costs
 from tests.search import cases
 from tests.tiers import sampled
 
@@ -56,7 +56,7 @@ def candidates(problem, marginality, max_size=99):
 )
 def test_exact_searches_over_terms(select, search, marginality, monkeypatch):
     if search != "branch_and_bound":
-        monkeypatch.setattr(_sweep, "_doubles", lambda job, how=search: how == "by_doubling")
+        monkeypatch.setattr(costs, "DOUBLING", 0 if search == "by_doubling" else math.inf)
         search = "exhaustive"
     for seed, max_size in itertools.product(range(3), [7, 3]):
         problem = problem_with_terms(seed, marginality)
@@ -82,9 +82,9 @@ def test_exact_searches_over_terms(select, search, marginality, monkeypatch):
         "backward",
     ),
 )
-def test_local_searches_list_only_whole_hierarchical_models(select, search):
+def test_local_searches_list_only_whole_hierarchical_models(search):
     problem = problem_with_terms(0)
-    result = select(problem, "aic", search, top=50)
+    result = ja.select(problem, "aic", search, top=50)
     legal = {mask.tobytes() for mask in candidates(problem, marginality=True)}
     assert {mask.tobytes() for mask in result.masks} <= legal
     if search == "nested":
@@ -154,7 +154,7 @@ def test_factors_that_share_a_level_cost_the_rank_that_they_add(select, seed):
         result = select(problem, "aic", search, each_size=True)
         cases.assert_each_size(result, masks[:, term_of], scores, masks.sum(1))
     for search in "forward", "backward", "stepwise":
-        result = select(problem, "aic", search, top=50)
+        result = ja.select(problem, "aic", search, top=50)
         assert {"kind", "finish"} <= set(result.selected)
         expected = [by_rank(frame, one, names) for one in result._space.terms(result.masks)]
         np.testing.assert_allclose(result.scores, expected, rtol=1e-9)

@@ -46,6 +46,7 @@ class Means:
 
     kind: ClassVar[str] = "means"
     observations: ClassVar[None] = None
+    aliases: ClassVar[None] = None
 
     N: Any
     w: Any  # the covariance of d is that of a row, over w
@@ -117,6 +118,34 @@ class Means:
     def rounding(self) -> Any:
         """The furthest that the rounding of the data may have moved a unit basis vector."""
         return 0 * self.N if self.basis is None else self.basis_tolerance.max(initial=0)
+
+    @property
+    def unit_columns(self) -> tuple[Any, Any]:
+        """The basis, or None for the identity, and how far rounding may have moved each vector."""
+        return self.basis, self.basis_tolerance
+
+    @property
+    def component_evidence(self) -> Any:
+        """`evidence`, if masks choose among the components, and otherwise None."""
+        return self.evidence if self.basis is None else None
+
+    def residual_rows(self, columns: int) -> float:
+        """Basis vectors take no degrees of freedom from the scatter."""
+        return np.inf
+
+    def fit_products(self, columns: int) -> int:
+        """Count roughly the multiplications in fitting so many basis vectors."""
+        return self.p * (len(self.root) + (0 if self.wide and self.basis is None else columns)) ** 2
+
+    def identifying_data(self) -> tuple[np.ndarray, np.ndarray, list]:
+        """Give the data's columns, their scale, and whatever else sets the scores."""
+        return self.root, self.scale, [self.N, self.w, self.d, self.basis]
+
+    def restricted(self, kept: np.ndarray) -> "Means":
+        """Keep some basis vectors, for the QR route alone. The identity stays whole."""
+        if self.basis is None:
+            return self
+        return replace(self, basis=self.basis[:, kept], basis_tolerance=self.basis_tolerance[kept])
 
     def outline(self) -> "Means":
         """What a formula reads beside the minors, in shapes that are free of N."""

@@ -1,7 +1,7 @@
 """The regression problem."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxaic.linalg import (
     Array,
+    independent_columns,
     namespace,
     padded,
     padded_count,
@@ -159,6 +160,44 @@ class Regression:
     def rounding(self) -> Any:
         """The furthest that the rounding of the data may have moved a unit column."""
         return namespace(self.x).append(self.x_tolerance, self.y_tolerance).max()
+
+    @property
+    def unit_columns(self) -> tuple[Any, Any]:
+        """The columns that masks choose among, and how far rounding may have moved each."""
+        return self.x, self.x_tolerance
+
+    @property
+    def component_evidence(self) -> Any:
+        """Predictors have no evidence of their own, as the components of a mean do."""
+        return None
+
+    def residual_rows(self, columns: int) -> float:
+        """Count the degrees of freedom that a model of so many columns leaves, at the least."""
+        return float(self.n - min(columns + self.intercept, self.rank))
+
+    def fit_products(self, columns: int) -> int:
+        """Count roughly the multiplications in fitting so many columns."""
+        rows, p = self.y_core.shape
+        return columns**3 + rows * (columns + p) ** 2
+
+    def identifying_data(self) -> tuple[np.ndarray, np.ndarray, list]:
+        """Give the data's unit columns, their scales, and whatever else sets the scores."""
+        others = [self.n, self.intercept, self.future, self.random]
+        return np.hstack([self.x, self.y]), np.append(self.x_scale, self.y_scale), others
+
+    def restricted(self, kept: np.ndarray) -> "Regression":
+        """Keep some columns, for the QR route alone."""
+        x, tolerance = self.x[:, kept], self.x_tolerance[kept]
+        return replace(
+            self,
+            x=x,
+            x_tolerance=tolerance,
+            independent=independent_columns(x, tolerance),
+            future=None if self.future is None else self.future[:, np.r_[kept, True]],
+            random=None if self.random is None else self.random[kept],
+            spectra=None,  # type: ignore[arg-type]
+            aliases=None,
+        )
 
     def outline(self) -> "Regression":
         """What a formula reads beside the minors, in shapes that are free of n and nearly of K."""

@@ -23,7 +23,7 @@ class Clock:
         return time.monotonic() - self._start
 
     def expired(self, grace: float = 0.0) -> bool:
-        """Whether to stop work that may overrun the limit, or Ctrl-C, by `grace` seconds.
+        """Tell whether to stop work that may overrun the limit, or Ctrl-C, by `grace` seconds.
 
         All hosts must ask together, and they get one answer.
         """

@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from jaxaic._typing import Bool, Float
+
 Stop = Literal["time_limit", "interrupt", "budget"]
 
 
@@ -20,7 +22,7 @@ class Totals(NamedTuple):
     """Sums over every candidate. A model's Akaike weight is `exp((level - score) / 2)`."""
 
     level: float
-    importance: np.ndarray  # float[K]
+    importance: Float[np.ndarray, "K"]
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,8 @@ class Outcome:
 
     Attributes:
         search: The name of the search that ran.
-        masks: bool[top, K], best first.
-        scores: float64[top].
+        masks: The best candidates, best first.
+        scores: Their scores, in float64.
         size_masks: The best candidate seen with each number of terms, smallest first.
         size_scores: Their scores.
         proven: Whether no allowed candidate can be better, down the whole list.
@@ -45,10 +47,10 @@ class Outcome:
     """
 
     search: str
-    masks: np.ndarray
-    scores: np.ndarray
-    size_masks: np.ndarray
-    size_scores: np.ndarray
+    masks: Bool[np.ndarray, "top K"]
+    scores: Float[np.ndarray, "top"]
+    size_masks: Bool[np.ndarray, "sizes K"]
+    size_scores: Float[np.ndarray, "sizes"]
     proven: bool = False
     scored: int = 0
     pruned: int = 0

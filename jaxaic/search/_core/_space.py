@@ -1,36 +1,48 @@
 """Which candidates a search may visit."""
 
+# mypy cannot see that an operation on an array gives one of the same library.
+# mypy: disable-error-code="return-value"
+
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from jaxaic._typing import A, Array, Bool, Float, Int, Shaped
 from jaxaic.linalg import on_host
 from jaxaic.problems import Problem
+
+# Throughout the searches, T counts terms and K columns. An axis named `_` has any length.
+Mask: TypeAlias = Bool[Array, "T"]
+Masks: TypeAlias = Bool[Array, "_ T"]
+Scores: TypeAlias = Float[np.ndarray, "_"]
+Positions: TypeAlias = Int[Array, "_"]
+Index: TypeAlias = Int[Array, ""] | np.integer | int
 
 
 class Space(NamedTuple):
     """The allowed sets of T terms. A term is a group of columns that enter and leave together.
 
-    It is a pytree, and its methods take NumPy or JAX arrays unless they say otherwise.
+    It is a pytree, so in a trace its fields are JAX arrays of the same shapes. Its methods take
+    either kind unless they say otherwise.
 
     Attributes:
-        include: bool[T], the terms that every candidate has.
-        exclude: bool[T], the terms that none has.
+        include: The terms that every candidate has.
+        exclude: The terms that none has.
         max_size: The most terms in a candidate, counting the included ones.
-        term_of: int[K], each column's term; None when every column is a term.
-        requires: bool[T, T], true where a row's term needs a column's, directly or not; or None.
+        term_of: Each column's term; None when every column is a term.
+        requires: True where a row's term needs a column's, directly or not; or None.
     """
 
-    include: Any
-    exclude: Any
-    max_size: Any
-    term_of: Any = None
-    requires: Any = None
+    include: Bool[np.ndarray, "T"]
+    exclude: Bool[np.ndarray, "T"]
+    max_size: int
+    term_of: Int[np.ndarray, "K"] | None = None
+    requires: Bool[np.ndarray, "T T"] | None = None
 
     @classmethod
     def whole(cls, problem: Problem) -> "Space":
-        """Every subset of the problem's terms, whose structure comes with its labels."""
+        """Allow every subset of the problem's terms, whose structure comes with its labels."""
         term_of = getattr(problem.labels, "term_of", None)
         direct = getattr(problem.labels, "requires", None)
         count, requires = problem.columns, None
@@ -39,12 +51,17 @@ class Space(NamedTuple):
             count = len(problem.labels.terms)  # type: ignore[attr-defined]
         if direct is not None and any(direct):
             requires = np.array([np.isin(np.arange(count), needed) for needed in direct])
-            for _ in range(count.bit_length()):
+            for _ in range(count.bit_length()):  # The transitive closure, by squaring.
                 requires |= requires @ requires
         return cls(np.zeros(count, bool), np.zeros(count, bool), count, term_of, requires)
 
+    def with_all_free(self) -> "Space":
+        """Include and exclude nothing."""
+        none = np.zeros(len(self.include), bool)
+        return self._replace(include=none, exclude=none)
+
     @property
-    def free(self) -> Any:
+    def free(self) -> Mask:
         return ~self.include & ~self.exclude
 
     @property
@@ -53,25 +70,37 @@ class Space(NamedTuple):
         return self.term_of is None and self.requires is None
 
     @property
-    def widths(self) -> np.ndarray:
+    def room(self) -> int:
+        """The most free terms in a candidate. On the host only."""
+        return int(self.max_size - self.include.sum())
+
+    @property
+    def owners(self) -> Int[Array, "K"]:
+        """Each column's term."""
+        return np.arange(len(self.include)) if self.term_of is None else self.term_of
+
+    @property
+    def widths(self) -> Int[np.ndarray, "T"]:
         """How many columns each term has. On the host only."""
-        if self.term_of is None:
-            return np.ones(len(self.include), int)
-        return np.bincount(self.term_of, minlength=len(self.include))
+        return np.bincount(self.owners, minlength=len(self.include))
 
     @property
     def most_columns(self) -> int:
         """No candidate has more columns than this. On the host only."""
-        widths = self.widths
-        room = max(0, int(self.max_size - self.include.sum()))
-        return int(widths[self.include].sum() + np.sort(widths[self.free])[::-1][:room].sum())
+        widest = np.sort(self.widths[self.free])[::-1][: max(0, self.room)]
+        return int(self.widths[self.include].sum() + widest.sum())
 
-    def columns(self, terms: Any) -> Any:
-        """Masks of columns `[..., K]` from masks of terms `[..., T]`."""
+    @property
+    def candidates(self) -> int:
+        """How many candidates there are, before `requires` rules some out. On the host only."""
+        return count_subsets(int(self.free.sum()), self.room)
+
+    def columns(self, terms: Shaped[A, "*N T"]) -> Shaped[A, "*N K"]:
+        """Give each column its term's entry."""
         return terms if self.term_of is None else terms[..., self.term_of]
 
-    def terms(self, columns: Any) -> Any:
-        """Masks of the terms that have a column in `columns[..., K]`."""
+    def terms(self, columns: Bool[A, "*N K"]) -> Bool[A, "*N T"]:
+        """Mark the terms that have one of the columns."""
         if self.term_of is None:
             return columns
         if not on_host(self, columns):
@@ -81,27 +110,22 @@ class Space(NamedTuple):
         terms[*rows, self.term_of[chosen]] = True
         return terms
 
-    def completed(self, terms: Any) -> Any:
-        """The terms with all those that they need."""
+    def completed(self, terms: Bool[A, "*N T"]) -> Bool[A, "*N T"]:
+        """Add all the terms that these need."""
         return terms if self.requires is None else terms | (terms @ self.requires)
 
-    def with_dependants(self, terms: Any) -> Any:
-        """The terms with all those that need them."""
+    def with_dependants(self, terms: Bool[A, "*N T"]) -> Bool[A, "*N T"]:
+        """Add all the terms that need these."""
         return terms if self.requires is None else terms | (terms @ self.requires.T)
 
-    def allows(self, terms: Any) -> Any:
-        """Whether each mask of `terms[..., T]` is a candidate."""
+    def allows(self, terms: Bool[Array, "*N T"]) -> Bool[Array, "*N"] | np.bool_:
+        """Tell which masks are candidates."""
         wrong = (terms & self.exclude) | (~terms & (self.include | self.completed(terms)))
         return ~wrong.any(-1) & (terms.sum(-1) <= self.max_size)
 
-    @property
-    def candidates(self) -> int:
-        """How many candidates there are, before `requires` rules some out. On the host only."""
-        return count_subsets(int(self.free.sum()), int(self.max_size - self.include.sum()))
-
 
 def count_subsets(items: int, largest: int) -> int:
-    """How many subsets of `items` things have at most `largest` of them."""
+    """Count the subsets of `items` things that have at most `largest` of them."""
     if largest >= items:
         return 2**items
     return sum(math.comb(items, size) for size in range(largest + 1))

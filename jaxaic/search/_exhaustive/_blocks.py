@@ -1,112 +1,121 @@
-"""What the two ways of enumerating have in common: numbered blocks, and sums over each."""
+"""What the two enumerations have in common: numbered blocks of candidates, and their summaries.
+
+A kernel makes the candidates of a block from its number, and returns a few numbers about them. So
+neither memory nor transfers grow with the number of candidates.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxaic.linalg import Array, each, on_host
-from jaxaic.search._core import Cuts, Route
+from jaxaic._typing import Array, Bool, Float, Int, Scalar
+from jaxaic.linalg import each, either, namespace, on_host
+from jaxaic.search._core import Cuts, Index, Masks, Positions
+
+BLOCKS_IN_A_CALL = 512
 
 
 class Summary(NamedTuple):
-    """A block of candidates, or with a leading axis, several."""
+    """A block of candidates, or with a leading axis, several.
 
-    least: Any  # the lowest score
-    total: Any  # Σ exp((least - score) / 2); not finite if the host must look at the block
-    importance: Any  # that sum over the candidates with each term
-    least_by_size: Any  # the lowest score with each number of terms
-    count: Any  # the candidates that the space allows
-
-
-class Batch(NamedTuple):
-    """The summaries of consecutive blocks, and the scores of the last, or on the host of all.
-
-    A block that was not weighed has a total of 0, and its scores mean nothing.
+    Attributes:
+        least: The lowest score.
+        total: Σ exp((least - score) / 2). It is not finite if a score failed the error test or is
+            an exact fit, and 0 if the block's weight is negligible.
+        importance: That sum over the candidates with each term.
+        least_by_size: The lowest score with each number of terms.
+        candidates: How many the space allows.
     """
 
-    summaries: Summary
-    scores: Any
+    least: Float[Array, "*blocks"]
+    total: Float[Array, "*blocks"]
+    importance: Float[Array, "*blocks T"]
+    least_by_size: Float[Array, "*blocks sizes"]
+    candidates: Int[Array, "*blocks"]
 
 
-def weights_of(xp: Any, scores: Any, least: Any = None) -> tuple[Any, Any]:
-    """The lowest score, unless it is known, and the Akaike weights that give it 1."""
-    least = scores.min() if least is None else least
-    return least, xp.exp((xp.where(least < xp.inf, least, 0) - scores) / 2)
+def akaike_weights(scores: Float[Array, "*N"], least: Scalar) -> Float[Array, "*N"]:
+    """Compute exp((least - score) / 2)."""
+    xp = namespace(scores)
+    return xp.exp((xp.where(least < xp.inf, least, 0) - scores) / 2)
 
 
-def ruled_out(outside: Array, marginal: Array, broken: Array) -> tuple[Array, Array]:
-    """Which places of a block to skip, given the cuts `[C, B]` that they break; and its count.
+def ruled_out(
+    outside: Bool[Array, "B"], broken: Bool[Array, "C B"], *, marginality: Bool[Array, "C"]
+) -> tuple:
+    """Mark the places of a block that are `outside` the space or break a cut, and count the rest.
 
-    A candidate with dependent columns is skipped but counted, so that counts do not depend on
-    when its cut was learned. The `marginal` cuts are the others.
+    A candidate with dependent columns is marked but counted, so that counts do not depend on when
+    its cut was learned. The cuts of `marginality` are the others.
     """
-    uncounted = outside | (broken & marginal[:, None]).any(0)
+    uncounted = outside | (broken & marginality[:, None]).any(0)
     return outside | broken.any(0), (~uncounted).sum(dtype=np.int32)
 
 
-def run_blocks(block: Callable[[Array], tuple[Summary, Array]], count: Array, most: int) -> Batch:
-    """Apply `block` to 0, 1, ... `count` - 1, keeping up to `most` summaries."""
+def weight_sums(
+    scores: Float[Array, "B"], least: Scalar, *, cutoff: Scalar, terms: int, add_up: Callable
+) -> tuple[Float[Array, ""], Float[Array, "_"]]:
+    """Give a block's `total` and `importance` as `add_up(weights)`, or 0 above the `cutoff`."""
+    xp = namespace(scores)
+    zeros = xp.zeros((), scores.dtype), xp.zeros(terms, scores.dtype)
+    found = either(least > cutoff, lambda: zeros, lambda: add_up(akaike_weights(scores, least)))
+    return xp.asarray(found[0]), found[1]
+
+
+def run_blocks(block: Callable, count: Index) -> tuple[Summary, Float[Array, "_ B"]]:
+    """Stack the summaries that `block` gives for 0, 1, ... `count` - 1.
+
+    It also gives scores. NumPy keeps those of all the blocks, and a device those of the last.
+    """
     if on_host(count):
-        return Batch(*each(block, np.arange(count)))
-    summary, scores = jax.eval_shape(block, count)
+        return each(block, np.arange(int(count)))
 
-    def step(index: Array, batch: Batch) -> Batch:
+    def step(index: Index, found: tuple) -> tuple:
         summary, scores = block(index)
-        stored = jax.tree.map(lambda all, one: all.at[index].set(one), batch.summaries, summary)
-        return Batch(stored, scores[None])
+        return jax.tree.map(lambda x, one: x.at[index].set(one), found[0], summary), scores[None]
 
-    summaries = jax.tree.map(lambda leaf: jnp.zeros((most, *leaf.shape), leaf.dtype), summary)
-    return lax.fori_loop(
-        jnp.zeros_like(count),
-        count,
-        step,
-        Batch(summaries, jnp.zeros((1, *scores.shape), scores.dtype)),
-    )
+    summary, scores = jax.eval_shape(block, count)
+    summaries = jax.tree.map(lambda x: jnp.zeros((BLOCKS_IN_A_CALL, *x.shape), x.dtype), summary)
+    start = summaries, jnp.zeros((1, *scores.shape), scores.dtype)
+    return lax.fori_loop(jnp.zeros_like(count), count, step, start)
 
 
 class Enumeration(ABC):
-    """Every allowed candidate once, in `blocks` blocks that a device makes from their numbers."""
+    """Every allowed candidate once, in numbered blocks.
+
+    Attributes:
+        blocks: How many there are.
+        block_length: Their places, of which some may be padding that scores `+inf`. A checkpoint
+            records it and the class's name, which together fix the numbering.
+        kernel, static: `kernel(*static, scorer, task)` gives the result of `run_blocks`.
+    """
 
     blocks: int
-    block_length: int  # blocks have fewer candidates where the rest is padded with `+inf`
-
-    @property
-    def layout(self) -> str:
-        """What a checkpoint needs to number the blocks in the same way."""
-        return f"{type(self).__name__} {self.block_length}"
+    block_length: int
+    kernel: Callable
+    static: tuple
 
     @abstractmethod
-    def plan(self, start: int, route: Route) -> list[range]:
-        """The blocks for each lane in the round that begins at `start`."""
+    def extent(self, start: int) -> tuple[int, int]:
+        """Give the block at which a round from `start` must end, and the most in one task."""
 
     @abstractmethod
-    def kernel(self, block: int, route: Route) -> tuple[Callable, tuple]:
-        """A kernel from a scorer and a share to a `Batch`, and its static arguments."""
-
-    @abstractmethod
-    def share(self, blocks: range, cuts: Cuts, route: Route, best: float) -> Any:
-        """That kernel's own input. It need not weigh a block far above the `best` score."""
+    def task(self, blocks: range, *, cuts: Cuts, cutoff: float) -> tuple:
+        """Make the kernel's input. It need not weigh a block whose scores are above `cutoff`."""
 
     def completed(self, blocks: range, summaries: Summary) -> Summary:
-        """The kernel's summaries with an entry for every term and size."""
+        """Give the kernel's summaries an entry for every term and size."""
         return summaries
 
     @abstractmethod
-    def sizes(self, block: int) -> Any:
-        """The number of terms at each position of a block, or at all of them."""
+    def sizes(self, block: int) -> Positions | int:
+        """Count the terms at each place of a block."""
 
     @abstractmethod
-    def terms(self, block: int, positions: np.ndarray) -> np.ndarray:
-        """The masks at some positions of a block."""
-
-
-def dealt(start: int, end: int, lanes: int, most: int) -> list[range]:
-    """Equal runs of at most `most` blocks, one for each lane."""
-    length = min(most, -(-(end - start) // lanes))
-    starts = range(start, min(end, start + lanes * length), length)
-    return [range(first, min(end, first + length)) for first in starts]
+    def terms(self, block: int, places: Positions) -> Masks:
+        """Make the masks at some places of a block."""

@@ -1,146 +1,124 @@
-"""Enumerating all subsets at a constant cost each.
+"""Enumerating all subsets at a constant cost each, by the doubling of `Tree`.
 
-A block fixes which of the "head" terms are in, and holds every subset of the "tail" terms.
+The free terms are split into a head and a tail. A block's number says which of the head's terms are
+in, and the block holds every subset of the tail.
 """
 
-import math
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxaic._devices import for_backend
 from jaxaic._scoring import Scorer
-from jaxaic.linalg import (
-    Array,
-    either,
-    namespace,
-    padded,
-    padded_count,
-    precise,
-)
-from jaxaic.search._core import Cuts, Job, Route
+from jaxaic._typing import Array, Bool, Float, Int, Scalar
+from jaxaic.linalg import namespace, padded, padded_count, precise
+from jaxaic.search._core import Cuts, Driver, Index, Job, Mask, Masks, Positions
 from jaxaic.search._exhaustive._blocks import (
-    Batch,
+    BLOCKS_IN_A_CALL,
     Enumeration,
     Summary,
-    dealt,
     ruled_out,
     run_blocks,
-    weights_of,
+    weight_sums,
 )
-from jaxaic.search._exhaustive._tree import Screened, Tree, bits, least_by_size, subset_sums
+from jaxaic.search._exhaustive._tree import Tree, bits, least_by_size, subset_sums
 
-_BLOCKS_IN_A_CALL, _BLOCKS_ON_THE_HOST = 512, 64
 _TAIL_TERMS = {"cpu": 14, "accelerator": 20}
-# A block is not weighed if all the candidates of such blocks could not make up this share.
-_NEGLIGIBLE = 1e-13
+# NumPy is slower, and an accelerator's blocks are longer, so their tasks have fewer.
+_FEWER_BLOCKS = 64
 
 
-def _weighed(scores: Array, least: Array) -> tuple[Array, Array]:
-    """The sum of a block's weights, and that over the subsets with each of the tail's terms."""
-    xp, count = namespace(scores), len(scores).bit_length() - 1
-    low, high = (bits(part).astype(scores.dtype) for part in (count // 2, count - count // 2))
-    weights = weights_of(xp, scores.reshape(len(high), len(low)), least)[1]
-    by_low, by_high = weights.sum(0), weights.sum(1)
-    return by_low.sum(), xp.concatenate([by_low @ low, by_high @ high])
+class _Task(NamedTuple):
+    """So many `blocks`, each a row of the arrays that describe its head.
+
+    Attributes:
+        order, chosen: As for `Tree`.
+        room: How many of the tail's terms may join the head's.
+        cut_rows, cut_bounds: The cuts on the tail's terms, given the head's.
+    """
+
+    order: Positions
+    chosen: Bool[Array, "blocks head"]
+    room: Float[Array, "blocks"]
+    cut_rows: Float[Array, "C tail"]
+    cut_bounds: Float[Array, "blocks C"]
+    marginality: Bool[Array, "C"]
+    cutoff: Scalar
+    blocks: Index
+
+
+def _add_up(weights: Float[Array, "subsets"]) -> tuple[Scalar, Float[Array, "tail"]]:
+    """Sum the weights, and those with each term, from the margins of a square table of them."""
+    count = len(weights).bit_length() - 1
+    low, high = (bits(part).astype(weights.dtype) for part in (count // 2, count - count // 2))
+    by_low, by_high = (weights.reshape(len(high), len(low)).sum(axis) for axis in (0, 1))
+    return by_low.sum(), namespace(weights).concatenate([by_low @ low, by_high @ high])
 
 
 @precise
-def _kernel(widths: tuple[int, ...], screened: bool, scorer: Scorer, share: Any) -> Batch:
-    order, chosen, room, (cut_rows, marginal, cut_room), bar, count = share
-    xp, dtype = namespace(count), scorer.problem.dtype
-    tail_cuts, tail_sizes = subset_sums(cut_rows), subset_sums(xp.ones(len(widths), np.float32))
+def _kernel(widths: tuple[int, ...], scorer: Scorer, task: _Task) -> tuple:
+    """Score blocks whose tail has terms of these widths."""
+    xp, tail = namespace(task), len(widths)
+    products, sizes = subset_sums(task.cut_rows), subset_sums(xp.ones(tail, np.float32))
 
-    choices = [math.comb(len(widths), size) for size in range(len(widths) + 1)]
+    def block(index: Index) -> tuple[Summary, Float[Array, "subsets"]]:
+        too_large, broken = sizes > task.room[index], products >= task.cut_bounds[index][:, None]
+        out, count = ruled_out(too_large, broken, marginality=task.marginality)
+        scores = xp.where(out, np.inf, scorer.scores(Tree(task.order, task.chosen[index], widths)))
+        least = (by_size := least_by_size(scores)).min()
+        sums = weight_sums(scores, least, cutoff=task.cutoff, terms=tail, add_up=_add_up)
+        return Summary(least, *sums, by_size, count), scores
 
-    def block(index: Array) -> tuple[Summary, Array]:
-        tree, too_large = Tree(order, chosen[index], widths), tail_sizes > room[index]
-        if screened:
-            best, fits = Screened(tree), xp.arange(len(widths) + 1) <= room[index]
-            by_size = xp.where(fits, scorer.scores(best), np.inf)
-            count = xp.sum(fits * np.array(choices), dtype=np.int32)
-        else:
-            out, count = ruled_out(too_large, marginal, tail_cuts >= cut_room[index][:, None])
-            scores = xp.where(out, np.inf, scorer.scores(tree))
-            by_size = least_by_size(scores)
+    return run_blocks(block, task.blocks)
 
-        def weigh() -> tuple[Array, ...]:
-            every = xp.where(too_large, np.inf, scorer.scores(best.widen())) if screened else scores
-            return *_weighed(every, least), every
 
-        def skip() -> tuple[Array, ...]:
-            return tuple(xp.zeros(shape, dtype) for shape in ((), len(widths), 2 ** len(widths)))
-
-        least = by_size.min()
-        total, importance, every = either(least > bar, skip, weigh)
-        return Summary(least, total, importance, by_size, count), every
-
-    return run_blocks(block, count, len(chosen))
+def _with_bits(base: Mask, terms: Positions, numbers: Positions) -> Masks:
+    """Copy a mask for each number, and set these terms to the number's bits."""
+    masks = np.tile(base, (len(numbers), 1))
+    masks[:, terms] = (numbers[:, None] >> np.arange(len(terms))) & 1
+    return masks
 
 
 class Doubling(Enumeration):
     """For criteria whose candidates all take their minors from the same matrices."""
 
-    def __init__(self, job: Job, length: int | None = None) -> None:
-        self.space = job.space
-        self._monotone = (
-            job.bound is not None
-            and len(job.scorer.minors.plain.ratios | job.scorer.minors.plain.traces) == 1
-        )
-        self._margin = 2 * math.log(job.space.candidates / _NEGLIGIBLE)
+    def __init__(self, job: Job, driver: Driver, block_length: int | None) -> None:
+        self.space, self.compiled = job.space, driver.executor.compiles
         free, widths = np.flatnonzero(job.space.free), job.space.widths
         # The narrowest terms go last, where the batch is largest.
         free = free[np.argsort(-widths[free], kind="stable")]
         count = min(len(free), for_backend(**_TAIL_TERMS))
         while count > 1 and 2**count * widths[free[-count:]].sum() ** 2 > 2 ** for_backend(24, 30):
             count -= 1
-        count = count if length is None else length.bit_length() - 1
-        self.head, self.tail = free[: len(free) - count], free[len(free) - count :]
-        self.widths = tuple(widths[self.tail].tolist())
-        term_of = job.space.columns(np.arange(len(widths)))
-        self._head_columns, self._tail_columns = (
-            np.array(
-                [column for term in terms for column in np.flatnonzero(term_of == term)], np.int32
-            )
-            for terms in (np.r_[np.flatnonzero(job.space.include), self.head], self.tail)
-        )
+        count = count if block_length is None else block_length.bit_length() - 1
+        self.head, self.tail = np.split(free, [len(free) - count])
         self.blocks, self.block_length = 2 ** len(self.head), 2**count
+        self.kernel, self.static = _kernel, (tuple(widths[self.tail].tolist()),)
+        terms = np.r_[np.flatnonzero(job.space.include), free]
+        columns = np.nonzero(terms[:, None] == job.space.owners)[1].astype(np.int32)
+        self._head_columns, self._tail_columns = np.split(columns, [-widths[self.tail].sum()])
 
-    def plan(self, start: int, route: Route) -> list[range]:
-        most = (
-            for_backend(_BLOCKS_IN_A_CALL, 64) if route.executor.compiles else _BLOCKS_ON_THE_HOST
-        )
-        return dealt(start, self.blocks, route.executor.size, most)
+    def _heads(self, start: int, count: int) -> Masks:
+        return _with_bits(self.space.include, self.head, start + np.arange(count, dtype=np.int64))
 
-    def kernel(self, block: int, route: Route) -> tuple[Callable, tuple]:
-        steady = not route.scorer.guarded and self.space.plain
-        return _kernel, (self.widths, steady and self._monotone)
+    def extent(self, start: int) -> tuple[int, int]:
+        many = for_backend(cpu=self.compiled, accelerator=False)
+        return self.blocks, BLOCKS_IN_A_CALL if many else _FEWER_BLOCKS
 
-    def _with(self, terms: np.ndarray, numbers: np.ndarray, base: np.ndarray) -> np.ndarray:
-        masks = np.tile(base, (len(numbers), 1))
-        masks[:, terms] = (numbers[:, None] >> np.arange(len(terms))) & 1
-        return masks
-
-    def _heads(self, start: int, count: int) -> np.ndarray:
-        return self._with(self.head, start + np.arange(count, dtype=np.int64), self.space.include)
-
-    def share(self, blocks: range, cuts: Cuts, route: Route, best: float) -> Any:
+    def task(self, blocks: range, *, cuts: Cuts, cutoff: float) -> _Task:
         count, slots = len(blocks), len(self._head_columns)
-        if route.executor.compiles:
-            count, slots = _BLOCKS_IN_A_CALL, padded_count(slots)
+        if self.compiled:  # Similar problems then have the same shapes.
+            count, slots = BLOCKS_IN_A_CALL, padded_count(slots)
         heads, (rows, bounds) = self._heads(blocks.start, count), cuts.arrays()
-        order = np.concatenate([padded(self._head_columns, slots), self._tail_columns])
-        chosen = padded(self.space.columns(heads)[:, self._head_columns], count, slots)
-        room = (self.space.max_size - heads.sum(1)).astype(np.float32)
-        cut = rows[:, self.tail], (rows < 0).any(1), bounds - heads @ rows.T
-        return (
-            order,
-            chosen,
-            room,
-            cut,
-            np.float64(best + self._margin - route.offset),
-            np.int32(len(blocks)),
+        return _Task(
+            order=np.concatenate([padded(self._head_columns, slots), self._tail_columns]),
+            chosen=padded(self.space.columns(heads)[:, self._head_columns], count, slots),
+            room=(self.space.max_size - heads.sum(1)).astype(np.float32),
+            cut_rows=rows[:, self.tail],
+            cut_bounds=bounds - heads @ rows.T,
+            marginality=(rows < 0).any(1),
+            cutoff=np.float64(cutoff),
+            blocks=np.int32(len(blocks)),
         )
 
     def completed(self, blocks: range, summaries: Summary) -> Summary:
@@ -148,12 +126,12 @@ class Doubling(Enumeration):
         importance = summaries.total[:, None] * heads
         importance[:, self.tail] = summaries.importance
         by_size = np.full((len(heads), heads.shape[1] + 1), np.inf)
-        sizes = heads.sum(1, keepdims=True) + np.arange(len(self.tail) + 1)
+        sizes = np.sum(heads, 1, keepdims=True) + np.arange(len(self.tail) + 1)
         np.put_along_axis(by_size, sizes, summaries.least_by_size, axis=1)
         return summaries._replace(importance=importance, least_by_size=by_size)
 
-    def sizes(self, block: int) -> np.ndarray:
+    def sizes(self, block: int) -> Int[Array, "subsets"]:
         return self._heads(block, 1).sum() + np.bitwise_count(np.arange(self.block_length))
 
-    def terms(self, block: int, positions: np.ndarray) -> np.ndarray:
-        return self._with(self.tail, positions, self._heads(block, 1)[0])
+    def terms(self, block: int, places: Positions) -> Masks:
+        return _with_bits(self._heads(block, 1)[0], self.tail, places)

@@ -1,17 +1,20 @@
-"""Every subset of a few terms, at a constant cost each.
+"""The minors of every subset of a few terms, at a constant cost each.
 
-Eliminating a term, with and without it, doubles the batch and shrinks the matrices.
+The minors that hold a column are its pivot times those of its Schur complement, and the others are
+those of the matrix without it. So each column doubles the batch and shrinks the matrices by a row,
+and the work is a geometric series (Griffin and Tsatsomeros 2006, Principal minors, part I).
+
+Subset i holds the terms whose bits are set in i.
 """
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import numpy as np
 
+from jaxaic._typing import Array, Bool, Flag, Float, Int
 from jaxaic.linalg import (
-    Array,
     Gram,
     Series,
     Subsets,
@@ -24,26 +27,24 @@ from jaxaic.linalg import (
 )
 
 _OUT_AND_IN = np.array([[False], [True]])
-# In float64, a product of so many ratios of pivots that are not in doubt cannot underflow.
-_LONGEST_PRODUCT = 20
 
 
 @functools.cache
-def bits(count: int) -> np.ndarray:
-    """`[2**count, count]`: row i holds the bits of i, lowest first."""
+def bits(count: int) -> Int[np.ndarray, "subsets terms"]:
+    """List the subsets of `count` terms, as rows of zeros and ones."""
     return (np.arange(2**count)[:, None] >> np.arange(count)) & 1
 
 
-def subset_sums(values: Array) -> Array:
-    """The sum of `values[..., count]` over each of their subsets, in the order of `bits`."""
+def subset_sums(values: Float[Array, "*N terms"]) -> Float[Array, "*N 2**terms"]:
+    """Sum the values over each subset, from the sums over the subsets of each half."""
     count = values.shape[-1]
     low = values[..., : count // 2] @ bits(count // 2).T.astype(values.dtype)
     high = values[..., count // 2 :] @ bits(count - count // 2).T.astype(values.dtype)
     return barrier(high[..., None] + low[..., None, :]).reshape(*values.shape[:-1], 2**count)
 
 
-def least_by_size(values: Array) -> Array:
-    """For values in the order of `bits`, the least with each number of ones."""
+def least_by_size(values: Float[Array, "subsets"]) -> Float[Array, "sizes"]:
+    """Find the least value among the subsets of each size, folding away one term at a time."""
     xp, table = namespace(values), values[None]
     while (half := table.shape[1] // 2) > 0:
         out, within = table[:, :half], table[:, half:]
@@ -52,12 +53,18 @@ def least_by_size(values: Array) -> Array:
 
 
 class Tree(Subsets):
-    """The columns are in `order`: the head's, of which `chosen` are in, then each tail term's."""
+    """Every subset of the tail's terms, together with some columns of the head.
 
-    def __init__(self, order: Array, chosen: Array, widths: tuple[int, ...]) -> None:
+    Args:
+        order: The head's columns, and then those of each term of the tail.
+        chosen: Which of the head's are in.
+        widths: How many columns each term of the tail has.
+    """
+
+    def __init__(self, order: Int[Array, "_"], chosen: Bool[Array, "_"], widths: tuple) -> None:
         self.order, self.chosen, self.widths, self.xp = order, chosen, widths, namespace(order)
 
-    def total(self, values: Array) -> Array:
+    def total(self, values: Float[Array, "K"]) -> Float[Array, "subsets"]:
         head, tail = self.xp.split(values[self.order], [len(self.chosen)])
         terms = np.repeat(np.eye(len(self.widths), dtype=values.dtype), self.widths, axis=0)
         return self.xp.where(self.chosen, head, 0).sum() + subset_sums(tail @ terms)
@@ -66,114 +73,45 @@ class Tree(Subsets):
         return pencil(lambda gram: gram.blocks(self.order[:, None]), a, h, order)
 
     def series(self, a: Gram, h: Gram | None = None, order: int = 0) -> Series:
-        matrices, sums = self._head(self._read(a, h, order), log_series, order + 1)
-        return self._tail(matrices, sums, log_series)
+        return self._pivot_sums(self._read(a, h, order), log_series, count=order + 1)
 
-    def rising_ratio(self, c: Gram, a: Gram) -> tuple[Array, Callable[[Array], Array]]:
-        """Values that order the subsets as `log_ratio` does, and what turns them into it."""
-        xp, both = self.xp, [self.xp.stack([*self._read(c), *self._read(a)], 2)]
-
-        def ratio(pivot: Series) -> Series:
-            return [xp.where(pivot[0][1] > 0, pivot[0][0] / pivot[0][1], np.nan)]
-
+    def log_ratio(self, c: Gram, a: Gram) -> Float[Array, "subsets"]:
         def log(pivot: Series) -> Series:
-            return log_series(ratio(pivot))
+            """One logarithm serves both matrices."""
+            top, bottom = pivot[0]
+            return [self.xp.log(self.xp.where(bottom > 0, top / bottom, np.nan))]
 
-        matrices, (start,) = self._head(both, log)
-        if start.dtype != np.float64 or sum(self.widths) > _LONGEST_PRODUCT:
-            return self._tail(matrices, [start], log)[0], lambda logs: logs
-        (products,) = self._tail(matrices, [xp.ones_like(start)], ratio, multiplied=True)
-        return products, lambda products: start + xp.log(products)
+        return self._pivot_sums([self.xp.stack([*self._read(c), *self._read(a)], 2)], log)[0]
 
-    def log_ratio(self, c: Gram, a: Gram) -> Array:
-        values, finish = self.rising_ratio(c, a)
-        return finish(values)
-
-    def trace(self, a: Gram, h: Gram) -> Array:
+    def trace(self, a: Gram, h: Gram) -> Float[Array, "subsets"]:
         def slope(pivot: Series) -> Series:
+            """The trace needs no logarithm."""
             return [self.xp.where(pivot[0] > 0, pivot[1] / pivot[0], np.nan)]
 
-        return self._tail(*self._head(self._read(a, h, 1), slope), slope)[0]
+        return self._pivot_sums(self._read(a, h, 1), slope)[0]
 
-    def _step(
-        self,
-        state: Any,
-        slot: Any,
-        keep: slice,
-        chosen: Any,
-        terms: Callable,
-        multiplied: bool = False,
-    ) -> tuple[Series, Series]:
-        pivot, rest = eliminated(state[0], slot, keep, chosen)
-        pairs = zip(state[1], barrier(terms(pivot)), strict=True)
-        return rest, [
-            self.xp.where(chosen, old * new if multiplied else old + new, old) for old, new in pairs
-        ]
+    def _pivot_sums(self, matrices: Series, summands: Callable, *, count: int = 1) -> Series:
+        """Sum each of the `count` arrays of `summands(pivot)` over the pivots of each subset."""
 
-    def _head(
-        self, matrices: Series, terms: Callable[[Series], Series], count: int = 1
-    ) -> tuple[Series, Series]:
-        """The tail's matrices, and `count` sums of `terms(pivot)` over the chosen columns."""
-        head, state = (
-            len(self.chosen),
-            (matrices, [self.xp.zeros_like(matrices[0], shape=1)] * count),
-        )
+        def step(state: tuple, slot: Array | int, keep: slice, chosen: Flag | Array) -> tuple:
+            pivot, complement = eliminated(state[0], slot, keep, self.xp.asarray(chosen))
+            pairs = zip(state[1], barrier(summands(pivot)), strict=True)
+            return complement, [self.xp.where(chosen, old + new, old) for old, new in pairs]
+
+        head, sums = len(self.chosen), [self.xp.zeros_like(matrices[0], shape=1)] * count
         if head:
-            state = fold(
-                lambda slot, state: self._step(state, slot, slice(None), self.chosen[slot], terms),
+            matrices, sums = fold(
+                lambda at, state: step(state, at, slice(None), self.chosen[at]),
                 head,
-                state,
+                (matrices, sums),
             )
-        return [matrix[head:, head:] for matrix in state[0]], state[1]
-
-    def _tail(
-        self,
-        matrices: Series,
-        sums: Series,
-        terms: Callable[[Series], Series],
-        multiplied: bool = False,
-    ) -> Series:
-        """Those sums, or products, carried on over each subset of the tail."""
+        matrices = [matrix[head:, head:] for matrix in matrices]
         for width in self.widths:
             # The batch doubles by broadcasting, which copies less than joining two halves.
             state = [matrix[..., None, :] for matrix in matrices], sums
             for _ in range(width):
-                state = self._step(state, 0, slice(1, None), _OUT_AND_IN, terms, multiplied)
+                state = step(state, 0, slice(1, None), _OUT_AND_IN)
             matrices, sums = jax.tree.map(
                 lambda both: both.reshape(*both.shape[:-2], 2 * both.shape[-1]), barrier(state)
             )
         return sums
-
-
-class Screened(Subsets):
-    """A tree of single columns, for a score that rises with one ratio or falls with one trace.
-
-    It first stands for the best subset of each size, which needs no logarithm of the others.
-    After `widen`, it stands for them all, and eliminates nothing again.
-    """
-
-    def __init__(self, tree: Tree) -> None:
-        self.tree, self._whole = tree, False
-        self._known: Any = None
-
-    def widen(self) -> "Screened":
-        self._whole = True
-        return self
-
-    def total(self, values: Array) -> Array:
-        if self._whole:
-            return self.tree.total(values)
-        return (self.tree.chosen.sum() + self.tree.xp.arange(len(self.tree.widths) + 1)).astype(
-            values.dtype
-        )
-
-    def series(self, a: Gram, h: Gram | None = None, order: int = 0) -> Series:
-        raise TypeError("Only a ratio or a trace can be screened.")
-
-    def log_ratio(self, c: Gram, a: Gram) -> Array:
-        values, finish = self._known = self._known or self.tree.rising_ratio(c, a)
-        return finish(values if self._whole else least_by_size(values))
-
-    def trace(self, a: Gram, h: Gram) -> Array:
-        (values,) = self._known = self._known or (self.tree.trace(a, h),)
-        return values if self._whole else -least_by_size(-values)

@@ -1,77 +1,76 @@
-"""The moves from a candidate to its neighbours, for the host and for a trace alike."""
+"""The moves from a candidate to its neighbours, for the host and for a trace alike.
+
+A move toggles one term. It is given as that term's position, or as T for no move. A swap is a drop
+and then an addition, so scores come in tables with a row for each drop and a column for each move.
+"""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from jaxaic._scoring import Scorer, filled
-from jaxaic.linalg import Array, Listed, Toggles, listed, namespace, on_host, padded, precise
+from jaxaic._typing import Array, Bool, Flag, Float, Int, Scalar
+from jaxaic.linalg import Listed, Toggles, listed, namespace, on_host, padded, precise
 from jaxaic.problems import Problem
-from jaxaic.search._core import Space, tied_with
+from jaxaic.search._core import Index, Mask, Masks, Positions, Space, tied_with
+
+# The last row and the last column are those of no move.
+Wanted: TypeAlias = Bool[Array, "drops moves"]
+Table: TypeAlias = Float[Array, "drops moves"]
 
 
-def toggled(space: Space, terms: Array, moves: Array) -> Array:
-    """`terms` after each move, which takes along what a term needs, or its dependants.
-
-    A move is a term's position, or one past the last for no move.
-    """
+def toggled(space: Space, terms: Mask | Masks, moves: Array | Index) -> Mask | Masks:
+    """Make each move, with the terms that an added one needs, or that need a dropped one."""
     xp = namespace(terms, moves)
-    changed = moves[..., None] == xp.arange(terms.shape[-1])
+    changed = xp.asarray(moves)[..., None] == xp.arange(terms.shape[-1])
     return (terms | space.completed(changed & ~terms)) & ~space.with_dependants(changed & terms)
 
 
-def movable(space: Space, terms: Array, adding: bool) -> Array:
-    """Which of the terms may be added to `terms[..., T]`, or dropped from them."""
-    if not adding:
-        needed = False if space.requires is None else terms @ space.requires
-        return terms & ~(space.include | needed)
+def addable(space: Space, terms: Bool[Array, "*N T"]) -> Bool[Array, "*N T"]:
+    """Mark the terms that may be added."""
     grown = terms.sum(-1, keepdims=True) + 1
     if space.requires is not None:
         grown = grown + (~terms).astype(np.float32) @ space.requires.T.astype(np.float32)
     return ~terms & ~space.exclude & (grown <= space.max_size)
 
 
-def one_list(mask: Array, width: int) -> Listed:
-    """A mask's first `width` columns, as a batch of one."""
+def droppable(space: Space, terms: Mask) -> Mask:
+    """Mark the terms that may be dropped."""
+    return terms & ~(space.include | (False if space.requires is None else terms @ space.requires))
+
+
+def one_list(mask: Bool[Array, "K"], width: int) -> Listed:
+    """List a mask's first `width` columns, as a batch of one."""
     return Listed(*(part[:, None] for part in listed(mask, min(width, len(mask)))))
 
 
-def column_toggles(mask: Array, width: int, dropped: Array) -> Toggles:
-    """Every move after each of the `dropped`, where terms are single columns. Shapes are fixed."""
-    xp, count = namespace(mask), len(mask)
-    first, second = (
-        Listed(moves[None] % count, moves[None] < count)
-        for moves in (dropped, xp.arange(count + 1))
-    )
-    if len(dropped) == 1:
-        first = Listed(first.indices[:0], first.used[:0])
-    return Toggles(mask, one_list(mask, width), (first,), (second,))
-
-
 @precise
-def quick_moves(scorer: Scorer, share: tuple[Toggles, Array]) -> Array:
-    """Scores of the toggles that are wanted, the last being no change; NaN where in doubt."""
-    toggles, wanted = share
-    xp, dtype = namespace(wanted), scorer.problem.dtype
+def toggle_scores(scorer: Scorer, toggles: Toggles, wanted: Bool[Array, "N"]) -> Float[Array, "N"]:
+    """Score the wanted toggles by the Gram route, else `+inf`. The last is no change.
+
+    One factorisation of the model serves them all, as with the sweep operator (Goodnight 1979),
+    unless each candidate has a matrix of its own.
+    """
+    xp = namespace(wanted)
     if scorer.shares_grams:
         scores = scorer.scores(toggles)
-        # Every score passes through the factors of the subset itself.
+        # Every score passes through the model's own factors, and fails if those do.
         return xp.where(wanted, xp.where(xp.isnan(scores[-1]), np.nan, scores), np.inf)
     chunk = scorer.chunk(len(toggles.base.used) + 2, on_host(wanted))
-    scores = xp.where(wanted, np.nan, np.inf).astype(dtype)
+    scores = xp.where(wanted, np.nan, np.inf).astype(scorer.problem.dtype)
     return filled(scores, lambda at: scorer.scores(toggles.listed(at)), chunk)
 
 
 class Proposal(NamedTuple):
-    """The best neighbour, its score, and the score of the candidate that it is next to."""
+    """The best neighbour, its score, and the score of the `current` candidate."""
 
-    terms: Array
-    score: Array
-    own: Array
+    terms: Mask
+    score: Scalar
+    current: Scalar
 
-    def beats(self, terms: Array, record: Array) -> Array:
-        """Whether it improves on `terms`, whose score is `record`. A tie goes to the smaller."""
+    def beats(self, terms: Mask, record: Scalar) -> Flag:
+        """Tell whether it improves on `terms`, which score `record`. A tie goes to the smaller."""
         smaller = (self.terms.sum() < terms.sum()) & (self.score <= tied_with(record))
         return (self.score < np.inf) & (smaller | (tied_with(self.score) < record))
 
@@ -83,40 +82,37 @@ class Moves(ABC):
     space: Space
 
     @abstractmethod
-    def score(self, terms: Array) -> Array:
-        """Scores of a stack of masks of terms."""
+    def score(self, terms: Masks) -> Float[Array, "_"]:
+        """Score a stack of masks."""
 
     @abstractmethod
-    def _scores(self, terms: Array, dropped: Array, wanted: Array) -> Array:
-        """Scores `[D, T + 1]` of the `wanted` moves after each of `dropped[D]`, else `+inf`.
-
-        The last row and the last column are of no move.
-        """
+    def _table(self, terms: Mask, dropped: Int[Array, "drops"], wanted: Wanted) -> Table:
+        """Score the wanted moves after each of the drops, and give the others `+inf`."""
 
     @abstractmethod
-    def _positions(self, terms: Array) -> Array:
-        """The positions of some terms, and then one or more of no move."""
+    def _positions(self, terms: Mask) -> Positions:
+        """List the positions of some terms, and then no move, once or more."""
 
-    def _seen(self, terms: Array, dropped: Array, scores: Array, proposal: Proposal) -> None:  # noqa: B027
+    def _seen(self, terms: Mask, dropped: Positions, scores: Table, best: Proposal) -> None:  # noqa: B027
         """Hear of scores that a walk has looked at."""
 
-    def took(self, terms: Array, proposal: Proposal, taken: Array, may_stop: Array = True) -> Array:
+    def took(self, terms: Mask, proposal: Proposal, taken: Flag, may_stop: Flag = True) -> Flag:
         """Hear whether a step is `taken`, and say whether the walk goes on."""
         return taken
 
-    def _after(self, terms: Array, dropped: Array, moves: Array) -> Array:
+    def _after(self, terms: Mask, dropped: Array | Index, moves: Array | Index) -> Mask | Masks:
         return toggled(self.space, toggled(self.space, terms, dropped), moves)
 
-    def _no_move(self, terms: Array) -> Array:
-        return namespace(terms).full(1, len(terms))
+    def movable(self, terms: Mask) -> Mask:
+        """Mark the terms that may be added or dropped."""
+        return addable(self.space, terms) | droppable(self.space, terms)
 
-    def singles(self, terms: Array, wanted: Array) -> Array:
-        """Scores `[T + 1]` of the `wanted` moves, else `+inf`, and last of no move."""
-        return self._scores(
-            terms, self._no_move(terms), namespace(terms).append(wanted, True)[None]
-        )[0]
+    def singles(self, terms: Mask, wanted: Mask) -> Float[Array, "T+1"]:
+        """Score the wanted moves, else `+inf`, and last no move."""
+        xp = namespace(terms)
+        return self._table(terms, xp.full(1, len(terms)), xp.append(wanted, True)[None])[0]
 
-    def _propose(self, terms: Array, dropped: Array, scores: Array) -> Proposal:
+    def _propose(self, terms: Mask, dropped: Positions, scores: Table) -> Proposal:
         xp, options = namespace(scores), scores[:, :-1]
         least = options.min(initial=np.inf)
         # Among ties, drop the latest term, or else add the earliest.
@@ -128,17 +124,18 @@ class Moves(ABC):
         self._seen(terms, dropped, scores, proposal)
         return proposal
 
-    def best(self, terms: Array, wanted: Array) -> Proposal:
-        """The best of the `wanted` moves."""
-        return self._propose(terms, self._no_move(terms), self.singles(terms, wanted)[None])
+    def best(self, terms: Mask, wanted: Mask) -> Proposal:
+        """Propose the best of the wanted moves."""
+        no_drop = namespace(terms).full(1, len(terms))
+        return self._propose(terms, no_drop, self.singles(terms, wanted)[None])
 
-    def best_swap(self, terms: Array) -> Proposal:
-        """The best way to drop one term and add another."""
+    def best_swap(self, terms: Mask) -> Proposal:
+        """Propose the best way to drop one term and add another."""
         xp, space = namespace(terms), self.space
-        dropped = self._positions(movable(space, terms, adding=False))
+        dropped = self._positions(droppable(space, terms))
         bases, real = toggled(space, terms, dropped), dropped < len(terms)
-        wanted = movable(space, bases, adding=True) & ~terms & real[:, None]
+        wanted = addable(space, bases) & ~terms & real[:, None]
         if space.requires is not None:
             wanted &= ~space.with_dependants(terms & ~bases)
         wanted = xp.column_stack([wanted, xp.arange(len(dropped)) == len(dropped) - 1])
-        return self._propose(terms, dropped, self._scores(terms, dropped, wanted))
+        return self._propose(terms, dropped, self._table(terms, dropped, wanted))

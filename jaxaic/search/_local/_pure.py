@@ -2,20 +2,20 @@
 
 import functools
 from abc import abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import lax
 from jax.typing import ArrayLike
 
 from jaxaic._devices import on_each_platform
 from jaxaic._scoring import Scorer, check_single, on_device, score_traced, unlabelled
+from jaxaic._typing import Bool, Float
 from jaxaic.criteria import Criterion, as_criterion
 from jaxaic.linalg import is_traced, mapped_by_shard, precise
 from jaxaic.problems import Problem
-from jaxaic.search._core import Search, Space
+from jaxaic.search._core import Mask, Search, Space
 from jaxaic.search._local._moves import Moves
 from jaxaic.search._local._traced import TracedMoves
 
@@ -24,12 +24,12 @@ class Found(NamedTuple):
     """A search's choice.
 
     Attributes:
-        mask: bool[K].
+        mask: The chosen columns.
         score: Its score, `+inf` if no candidate is valid. It is differentiable at that mask.
     """
 
-    mask: Array
-    score: Array
+    mask: Bool[jax.Array, "K"]
+    score: Float[jax.Array, ""]
 
 
 class PureSearch(Search):
@@ -38,8 +38,8 @@ class PureSearch(Search):
     _from_full_model: ClassVar[bool] = False
 
     @abstractmethod
-    def _choose(self, moves: Moves) -> Array:
-        """The chosen terms."""
+    def _choose(self, moves: Moves) -> Mask:
+        """Choose the terms."""
 
     def __call__(
         self,
@@ -63,7 +63,7 @@ class PureSearch(Search):
         criterion._check(problem)
         space = Space.whole(problem)
         if max_size is not None:
-            space = space._replace(max_size=max_size)
+            space = space._replace(max_size=max_size)  # type: ignore[arg-type]
         for name, given in {"include": include, "exclude": exclude}.items():
             if given is None:
                 continue
@@ -74,32 +74,32 @@ class PureSearch(Search):
                     f"{mask.dtype} of shape {mask.shape}. jaxaic.select takes labels."
                 )
             close = space.completed if name == "include" else space.with_dependants
-            space = space._replace(**{name: close(mask)})
+            space = space._replace(**{name: close(mask)})  # type: ignore[arg-type]
         return self._find(problem, criterion, space)
 
     def _find(self, problem: Problem, criterion: Criterion, space: Space) -> Found:
         check_single(problem)
         width = problem.widest
         if not (self._from_full_model or is_traced((space.max_size, space.term_of))):
-            none = np.zeros(len(space.include), bool)
-            width = min(width, space._replace(include=none, exclude=none).most_columns)
+            width = min(width, space.with_all_free().most_columns)
         return _find(self, max(1, width), unlabelled(problem), criterion._current(problem), space)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 @precise
-def _find(search: PureSearch, width: int, *inputs: Any) -> Found:
-    def choose(problem: Problem, criterion: Criterion, space: Space) -> Array:
-        return search._choose(
-            TracedMoves(Scorer.of(criterion, problem, relative=True), space, width)
-        )
+def _find(
+    search: PureSearch, width: int, problem: Problem, criterion: Criterion, space: Space
+) -> Found:
+    """Choose with no derivative, among models of up to `width` columns, and score the choice."""
 
-    problem, criterion, space = on_device(*lax.stop_gradient(inputs))
-    terms = space.include
+    def choose(problem: Problem, criterion: Criterion, space: Space) -> Mask:
+        scorer = Scorer.of(criterion, problem, relative=True)
+        return search._choose(TracedMoves(scorer, space, width=width))
+
+    *_, space = inputs = on_device(*lax.stop_gradient((problem, criterion, space)))
+    terms: Mask = space.include
     if problem.columns:
-        terms = mapped_by_shard(functools.partial(on_each_platform, choose))(
-            problem, criterion, space
-        )
-    mask = space.columns(terms)
-    score = score_traced(inputs[1], inputs[0], mask[None])[0]
+        terms = mapped_by_shard(functools.partial(on_each_platform, choose))(*inputs)
+    mask = jnp.asarray(space.columns(terms))
+    score = score_traced(criterion, problem, mask[None])[0]
     return Found(mask, jnp.where(space.allows(terms), score, jnp.inf))

@@ -1,61 +1,86 @@
-"""Greedy walks. Each gives the terms that it chooses."""
+"""Greedy walks, for the host and for a trace alike. Each gives the terms that it chooses."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxaic.linalg import Array, namespace, repeat
-from jaxaic.search._local._moves import Moves, Proposal, movable
+from jaxaic._typing import Flag, Scalar
+from jaxaic.linalg import namespace, repeat
+from jaxaic.search._core import Mask
+from jaxaic.search._local._moves import Moves, Proposal, addable, droppable
+
+_STEPS_UPHILL = 4
 
 
-def _start(moves: Moves, terms: Array) -> tuple[Array, Array]:
-    """No record yet, and going on; both vary over a mesh as `terms` does."""
-    xp = namespace(terms)
-    return xp.full_like(terms, np.inf, moves.problem.dtype, shape=()), xp.ones_like(terms, shape=())
+class _Walk(NamedTuple):
+    """Where a walk is, the `best` place so far, its score, and how many moves have failed since."""
+
+    terms: Mask
+    best: Mask
+    record: Scalar
+    failures: Scalar
+    goes_on: Flag
 
 
-def one_way(moves: Moves, start: Array, adding: bool, patience: int) -> Array:
-    """Add or drop the best term, until more than `patience` moves in a row fail to improve."""
+def _start(moves: Moves, terms: Mask) -> _Walk:
+    """Begin a walk, with fields that vary over a mesh as `terms` does."""
+    xp, values = namespace(terms), [(np.inf, moves.problem.dtype), (0, np.int32), (True, bool)]
+    return _Walk(terms, terms, *(xp.full_like(terms, *value, shape=()) for value in values))
+
+
+def one_way(moves: Moves, start: Mask, *, adding: bool, patience: int) -> Mask:
+    """Add, or drop, the best term until more than `patience` moves in a row fail to improve."""
     xp, space = namespace(start), moves.space
 
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        terms, chosen, failures, record, _ = state
-        proposal, allowed = moves.best(terms, movable(space, terms, adding)), space.allows(terms)
-        record = xp.where(allowed & (record == np.inf), proposal.own, record)
-        better = proposal.beats(terms, record)
-        failures = xp.where(better, 0, failures + 1)
+    def step(walk: _Walk) -> _Walk:
+        proposal = moves.best(walk.terms, (addable if adding else droppable)(space, walk.terms))
+        # A model above `max_size` sets no record, so the walk goes on until one does.
+        allowed = space.allows(walk.terms)
+        record = xp.where(allowed & (walk.record == np.inf), proposal.current, walk.record)
+        better = proposal.beats(walk.terms, record)
+        failures = xp.where(better, 0, walk.failures + 1)
         taken = (proposal.score < np.inf) & (failures <= patience)
         record = xp.where(better & space.allows(proposal.terms), proposal.score, record)
-        chosen = xp.where(better, proposal.terms, chosen)
-        return proposal.terms, chosen, failures, record, moves.took(terms, proposal, taken, allowed)
+        best = xp.where(better, proposal.terms, walk.best)
+        goes_on = moves.took(walk.terms, proposal, taken, may_stop=allowed)
+        return _Walk(proposal.terms, best, record, failures, goes_on)
 
-    state = start, start, xp.zeros_like(start, np.int32, shape=()), *_start(moves, start)
-    return repeat(lambda state: state[-1], step, state)[1]
+    return repeat(lambda walk: walk.goes_on, step, _start(moves, start)).best
 
 
-def descend(moves: Moves, start: Array) -> Array:
-    """Add or drop the best term while that helps. Swaps cost the most, so they are tried last."""
-    xp, space = namespace(start), moves.space
+def descend(moves: Moves, start: Mask) -> Mask:
+    """Add or drop the best term while that helps (after Efroymson 1960), and then try a swap.
 
-    def attempt(
-        propose: Callable[[Array], Proposal], state: tuple[Array, ...]
-    ) -> tuple[Array, ...]:
-        terms, record, _, _ = state
-        proposal = propose(terms)
+    It ends at a model that no single move or swap improves. Swaps cost most, so they come last.
+    """
+    xp = namespace(start)
+
+    def attempt(propose: Callable[[Mask], Proposal], walk: _Walk) -> _Walk:
+        proposal = propose(walk.terms)
         # A record that falls at each move, however it was computed, rules out cycles.
-        record = xp.minimum(record, proposal.own)
-        better = proposal.beats(terms, record)
-        goes_on = moves.took(terms, proposal, better)
+        record = xp.minimum(walk.record, proposal.current)
+        better = proposal.beats(walk.terms, record)
+        terms = xp.where(better, proposal.terms, walk.terms)
         record = xp.minimum(record, proposal.score)
-        return xp.where(better, proposal.terms, terms), record, better & ~goes_on, goes_on
+        goes_on = moves.took(walk.terms, proposal, better)
+        return _Walk(terms, terms, record, xp.where(better, 0, walk.failures + 1), goes_on)
 
-    def single(terms: Array) -> Proposal:
-        return moves.best(terms, movable(space, terms, True) | movable(space, terms, False))
+    def single(walk: _Walk) -> _Walk:
+        return attempt(lambda terms: moves.best(terms, moves.movable(terms)), walk)
 
-    def settle_and_swap(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        state = repeat(lambda state: state[-1], lambda state: attempt(single, state), state)
-        halted = xp is np and state[-2]  # Only the host has a clock.
-        return state if halted else attempt(moves.best_swap, state)
+    def singles_then_swap(walk: _Walk) -> _Walk:
+        walk = repeat(lambda walk: walk.goes_on, single, walk)
+        # Only the host ends a walk that is still improving.
+        return walk if xp is np and not walk.failures else attempt(moves.best_swap, walk)
 
-    record, goes_on = _start(moves, start)
-    return repeat(lambda state: state[-1], settle_and_swap, (start, record, ~goes_on, goes_on))[0]
+    return repeat(lambda walk: walk.goes_on, singles_then_swap, _start(moves, start)).best
+
+
+def escape(moves: Moves, optimum: Mask) -> None:
+    """On the host: add a few terms though the score rises, and descend from any better model.
+
+    Among very many terms, no one may be worth its cost until others are in.
+    """
+    if ((beyond := one_way(moves, optimum, adding=True, patience=_STEPS_UPHILL)) != optimum).any():
+        descend(moves, beyond)

@@ -1,119 +1,107 @@
-"""Deciding, as a proof grows, whether to seek better models first and whether to compile."""
+"""Deciding, as a proof grows, whether to look for better incumbents, to compile, or to give up."""
 
-from collections.abc import Hashable
+import math
 
 from jaxaic._devices import costs, for_backend
-from jaxaic.search._local import Relaxed, descend, seed
-from jaxaic.search._proof._beam import beam
-from jaxaic.search._proof._costs import COMPILING_SECONDS
-from jaxaic.search._proof._forecast import Forecast, forecast
-from jaxaic.search._proof._pools import WIDTH_STEP
-from jaxaic.search._proof._proof import Proof
+from jaxaic.search._local import random_restarts, seed
+from jaxaic.search._proof._forecast import Work, forecast
+from jaxaic.search._proof._open_list import WIDTH_STEP
+from jaxaic.search._proof._tree import SearchTree
 
-# The work that comes before a program that exists is used, before a plan, and before a bar.
-_SHORTEST_SECONDS, _UNPLANNED_SECONDS, _UNWATCHED_SECONDS = 0.03, 0.3, 1.5
-_SAMPLE, _EARLY_DOUBT = 96, 5
+_SAMPLE, _GROWTH = 96, 6
+# The first forecast may precede the best models, so only one this far over the budget is final.
+_EARLY_MARGIN = 5
 # So many open nodes are an early sign that the best models are still to be found.
-_CROWDED_HOST, _CROWDED_LANES = 3000, 2000
-# Seeking better models gets a moment, and then a share of a long proof's cost, up to a limit.
-_FIRST_SEEKING_SECONDS, _SEEKING_SHARE, _SEEKING_SECONDS = 0.1, 0.02, 0.5
-# For each kind of proof that has repaid compiling, the width of its program.
-_widths: dict[Hashable, int] = {}
+_CROWDED = 3000
 
 
 class Plan:
-    """A short proof needs none. A longer one is forecast, and again as its work grows sixfold.
+    """A short proof needs no plan. A longer one is forecast, and again as its work grows sixfold.
+
+    A proof that may yet be given up stays on the host, whose work is the same in every call. So
+    neither the devices nor earlier calls can change that decision, or the incumbents at it.
 
     Attributes:
-        patience: The most that the proof may cost.
         seconds: The cost of the whole proof, as far as that is known.
+        gives_up: Whether that is over the budget.
     """
 
-    def __init__(self, proof: Proof, patience: float) -> None:
-        self.proof, self.patience, self.seconds = proof, patience, 0.0
-        self._due, self._forecast_at, self._sought = _UNPLANNED_SECONDS, 0.0, 0
-        form, job = proof.bound.form, proof.job
-        self._kind = (
-            proof.width,
-            proof.costs,
-            form.determinant,
-            job.space.plain,
-            job.each_size,
-            str(job.dtype),
-        )
+    def __init__(self, tree: SearchTree, *, budget: float) -> None:
+        self._tree, self._budget, job = tree, budget, tree.job
+        self.seconds, self.gives_up, self._committed = 0.0, False, budget == math.inf
+        self._due, self._forecasts, self._restarts = costs.PROOF_BEFORE_FORECAST, 0, 0
+        narrowest = WIDTH_STEP if tree.open.narrowing else tree.width
+        self._widths = range(narrowest, tree.width + 1, WIDTH_STEP)
+        # Proofs that agree in these can use the same programs.
+        form = tree.width, tree.one_response, tree.bound.loss.determinant, job.space.plain
+        self._kind = *form, job.request.each_size, str(job.evaluator.dtype)
 
     @property
     def done(self) -> float:
-        """The share of the work that is done."""
-        return min(0.99, self.proof.seconds / self.seconds) if self.seconds else 0.0
+        """The fraction of the work that is done."""
+        return min(0.99, self._tree.seconds / self.seconds) if self.seconds else 0.0
 
-    @property
-    def too_long(self) -> bool:
-        """Whether to give up. The first forecast is rough, and may precede the best models."""
-        early = self._forecast_at < _UNWATCHED_SECONDS
-        return self.seconds > self.patience * (_EARLY_DOUBT if early else 1)
+    def _cost(self, work: Work, width: int = 0) -> float:
+        return work.seconds(one_response=self._tree.one_response, device_width=width)
 
-    def _cheapest(self, work: Forecast) -> tuple[float, int]:
-        """The cost with the devices at the best width that they can have, and that width."""
-        proof, lanes = self.proof, self.proof.frontier.lanes
-        least = WIDTH_STEP if proof.frontier.pools.narrowing else proof.width
-        widths = range(least, proof.width + 1, WIDTH_STEP) if lanes is None else [lanes.width]
-        return min((work.seconds(proof.costs, width), width) for width in widths)
+    def _cheapest(self, work: Work) -> tuple[float, int]:
+        """Give the cost with the devices at the best width that they can have, and that width."""
+        workers = self._tree.open.workers
+        widths = self._widths if workers is None else [workers.width]
+        return min((self._cost(work, width), width) for width in widths)
 
-    def _seek(self, seconds: float) -> bool:
-        """Whether better models turn up, which make the tree smaller.
+    def _repaid(self, width: int, saving: float = 0.0) -> bool:
+        return costs.worth_compiling((self._kind, width), saving, costs.COMPILING_DEPTH_FIRST)
 
-        A beam and restarts each find some that the other misses, so a long proof gets both.
-        """
-        job, self._sought = self.proof.job, self._sought + 1
-        threshold = job.board.threshold
-        if not beam(self.proof, seconds) or self._sought > 1:
-            seed(job, lambda moves: Relaxed(self._sought, steps=0)._improve(moves, seconds))
-        elif job.board.threshold < threshold:
-            seed(job, lambda moves: descend(moves, job.board.masks[0]))
-        return job.board.threshold < threshold
+    def _restart(self, seconds: float) -> None:
+        """Look for better incumbents, which make the tree smaller."""
+        self._restarts += 1
+        seed(self._tree.job, lambda m: random_restarts(m, key=self._restarts, seconds=seconds))
+        self._tree.tighten()
 
     def _look_ahead(self) -> None:
-        proof, self._forecast_at = self.proof, self.proof.seconds
-        ahead = forecast(proof, _SAMPLE * (1 if proof.seconds < _UNWATCHED_SECONDS else 4))
-        seconds, width = self._cheapest(ahead)
-        budget = min(_SEEKING_SHARE * seconds, _SEEKING_SECONDS)
-        if self._sought == 1 and budget > _FIRST_SEEKING_SECONDS and self._seek(budget):
-            return self._look_ahead()
-        alone = max(ahead.seconds(proof.costs), proof.seconds)
-        self.seconds = max(seconds, 1.2 * proof.seconds)
-        if proof.frontier.lanes is None and not self.too_long:
-            if (1 - proof.seconds / alone) * (alone - seconds) > COMPILING_SECONDS:
-                _widths[self._kind] = width
-            else:
+        tree, first, self._forecasts = self._tree, not self._forecasts, self._forecasts + 1
+        work = forecast(tree, sample=_SAMPLE if first else 4 * _SAMPLE)
+        effort = min(costs.HEURISTICS_FRACTION * self._cheapest(work)[0], costs.HEURISTICS_MOST)
+        if self._restarts == 1 and effort > costs.HEURISTICS_FIRST:
+            self._restart(effort)
+            work = forecast(tree, sample=4 * _SAMPLE)
+        (seconds, width), alone = self._cheapest(work), max(self._cost(work), tree.seconds)
+        self.seconds = max(seconds, 1.2 * tree.seconds)
+        if not self._committed:
+            self._committed = self.seconds <= self._budget
+            self.gives_up = self.seconds > self._budget * (_EARLY_MARGIN if first else 1)
+        if self._committed and tree.open.workers is None:
+            saving = (1 - tree.seconds / alone) * (alone - seconds)
+            if not (saving > costs.COMPILING_DEPTH_FIRST and self._repaid(width, saving)):
                 self.seconds = max(alone, self.seconds)
 
     def revise(self) -> None:
         """Call this between rounds."""
-        proof, frontier = self.proof, self.proof.frontier
-        crowded = len(frontier) > (_CROWDED_HOST if frontier.lanes is None else _CROWDED_LANES)
-        if not self._sought and (crowded or proof.seconds >= self._due):
-            self._seek(_FIRST_SEEKING_SECONDS)
-        if proof.seconds >= self._due:
-            self._due = 6 * proof.seconds
-            if (
-                frontier.lanes is None
-                or proof.seconds > _UNWATCHED_SECONDS
-                or self.patience < float("inf")
-            ):
+        tree, due = self._tree, self._tree.seconds >= self._due
+        if not self._restarts and (due or len(tree.open) > _CROWDED):
+            self._restart(costs.HEURISTICS_FIRST)
+        if due:
+            # With workers at it already, an early forecast would decide nothing.
+            if tree.open.workers is None or self._due > costs.PROOF_BEFORE_FORECAST:
                 self._look_ahead()
-        ready = self._kind in _widths and proof.seconds > _SHORTEST_SECONDS and not self.too_long
-        if ready and frontier.lanes is None and frontier.pools:
-            with proof.job.devices.shaping():
-                proof.hand_over(
-                    for_backend(_widths[self._kind], proof.width), frontier.pools.pieces()[0][0]
-                )
+            self._due = _GROWTH * tree.seconds
+
+    def start_workers_if_due(self) -> None:
+        """Move to the devices if the user asked for that, or if a program has paid for itself."""
+        tree, evaluator = self._tree, self._tree.job.evaluator
+        if not self._committed or tree.open.workers is not None or not tree.open.on_host:
+            return
+        begun = tree.seconds > costs.PROOF_BEFORE_DEVICES
+        paid = (width for width in self._widths if begun and self._repaid(width))
+        if width := tree.width if evaluator.compiled else max(paid, default=0):
+            with evaluator.devices.context():
+                width = for_backend(cpu=width, accelerator=tree.width)
+            determinant = tree.bound.loss.determinant
+            tree.open.start_workers(evaluator.devices, width=width, determinant=determinant)
 
     def finish(self) -> None:
         """Note what compiling would have saved, so that many like proofs come to repay it."""
-        proof = self.proof
-        if proof.frontier.lanes is None:
-            seconds, width = self._cheapest(Forecast(0, proof.expanded))
-            saving = Forecast(0, proof.expanded).seconds(proof.costs) - seconds - _SHORTEST_SECONDS
-            if saving > 0 and costs.worth_compiling(self._kind, saving, COMPILING_SECONDS):
-                _widths[self._kind] = width
+        if self._committed and self._tree.open.workers is None:
+            seconds, width = self._cheapest(work := Work(0.0, self._tree.branched))
+            self._repaid(width, max(0.0, self._cost(work) - seconds - costs.PROOF_BEFORE_DEVICES))

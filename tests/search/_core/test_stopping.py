@@ -13,22 +13,13 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
+from jaxaic._devices import costs
 from jaxaic._selection import _stopping
-from jaxaic.search._core import Job, _checkpoint, _job
-from jaxaic.search._core._checkpoint import Checkpoint
-from jaxaic.search._exhaustive import _doubling
-from jaxaic.search._local import _neighbours
+from jaxaic.search._core import Checkpoint, Job, _checkpoint, _job
+from tests.search.cases import LONG_COLUMNS, assert_same, long_problem, take_short_rounds
 from tests.tiers import sampled
 
 EXACT = "exhaustive", "branch_and_bound"
-COLUMNS = {"exhaustive": 20, "branch_and_bound": 32}
-
-
-def take_short_rounds(patch):
-    """Give exhaustive searches many rounds, by either route."""
-    patch.setitem(_doubling._TAIL_TERMS, "cpu", 13)
-    patch.setattr(_doubling, "_BLOCKS_IN_A_CALL", 8)
-    patch.setattr(_doubling, "_BLOCKS_ON_THE_HOST", 8)
 
 
 @pytest.fixture(autouse=True)
@@ -36,25 +27,7 @@ def several_blocks(monkeypatch):
     take_short_rounds(monkeypatch)
 
 
-def long_problem(search, change=0.0):
-    """Many weak and correlated predictors, which take several rounds."""
-    rng = np.random.default_rng(3)
-    X = rng.normal(size=(60, COLUMNS[search])) + rng.normal(size=(60, 1))
-    Y = X @ rng.normal(0, 0.15, (X.shape[1], 2)) + rng.normal(size=(60, 2))
-    Y[0, 0] += change
-    return ja.regression(X, Y)
-
-
-def assert_same(result, unbroken):
-    assert result.proven
-    np.testing.assert_array_equal(result.masks, unbroken.masks)
-    np.testing.assert_allclose(result.scores, unbroken.scores, rtol=1e-12)
-    np.testing.assert_allclose(result.importance, unbroken.importance, atol=1e-11)
-
-
-@pytest.mark.parametrize(
-    "search", sampled([*EXACT, "forward", "stepwise", "relaxed"], *EXACT, "forward")
-)
+@pytest.mark.parametrize("search", [*EXACT, "forward", "stepwise", "relaxed"])
 def test_a_time_limit_gives_the_best_so_far(select, search):
     problem = long_problem(search if search in EXACT else "exhaustive")
     result = select(problem, "aic", search, time_limit=0)
@@ -102,14 +75,14 @@ def test_a_search_cut_short_has_at_least_the_stepwise_model(search, criterion):
     X = rng.normal(size=(60, 30))
     problem = ja.regression(X, X[:, -5:] @ rng.normal(size=(5, 3)) + rng.normal(size=(60, 3)))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Job, "repays", lambda *_: False)
+        patch.setattr(costs, "COMPILING", np.inf)
         result = ja.select(problem, criterion, search, time_limit=0)
     assert result.stopped == "time_limit"
     assert result.scores[0] <= ja.select(problem, criterion, "stepwise").scores[0] + 1e-8
 
 
 def test_the_clock_is_read_within_a_slow_step(monkeypatch):
-    monkeypatch.setattr(_neighbours, "_SECONDS_BETWEEN_CHECKS", 1e-3)
+    monkeypatch.setattr(costs, "ROUND", 1e-3)
     problem = long_problem("branch_and_bound")
     result = ja.select(problem, "diagonal", "forward", time_limit=0)
     assert result.stopped == "time_limit"
@@ -204,7 +177,8 @@ KILLED = """
 import os, signal, sys
 import jaxaic as ja
 from jaxaic.search._core import _checkpoint
-from tests.search._core.test_stopping import long_problem, pytest, take_short_rounds
+import pytest
+from tests.search.cases import long_problem, take_short_rounds
 
 take_short_rounds(pytest.MonkeyPatch())
 _checkpoint._SECONDS_BETWEEN_SAVES = 0
@@ -228,7 +202,7 @@ def test_a_killed_search_goes_on_to_the_same_result(search, tmp_path):
     killed = subprocess.run([sys.executable, "-c", KILLED, search, path], cwd=root, check=False)
     assert killed.returncode == -signal.SIGKILL
     with np.load(path, allow_pickle=False) as saved:
-        assert 0 < saved["scored"] < 2 ** COLUMNS[search]
+        assert 0 < saved["scored"] < 2 ** LONG_COLUMNS[search]
     problem = long_problem(search)
     unbroken = ja.select(problem, "aic", search)
     for _ in range(2):  # The second call finds the work done.

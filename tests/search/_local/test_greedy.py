@@ -50,14 +50,16 @@ def plain_search(search, score, include=(), exclude=(), max_size=K):
         mask = better
 
 
-@pytest.mark.parametrize("name", sampled(["aic", "ridge_identity", "diagonal"], "aic"))
+@pytest.mark.parametrize("name", ["aic", "ridge_identity", "diagonal"])
 @pytest.mark.parametrize("search", GREEDY)
-def test_select_equals_a_plain_loop(select, search, name):
+def test_select_equals_a_plain_loop(search, name):
     for seed, constraints in enumerate([{}, {}, {"include": [0], "exclude": [4], "max_size": 3}]):
         X, Y = cases.data("signal", seed, responses=50 if name != "aic" else 3)
         score = functools.partial(reference.regression_score, name, X, Y)
         expected = plain_search(search, score, **constraints)
-        result = select(cases.regression("signal", seed, Y.shape[1]), name, search, **constraints)
+        result = ja.select(
+            cases.regression("signal", seed, Y.shape[1]), name, search, **constraints
+        )
         np.testing.assert_array_equal(result.masks[0], expected)
         np.testing.assert_allclose(result.scores, [score(mask) for mask in result.masks], rtol=1e-9)
         assert np.all(np.diff(result.scores) >= 0)
@@ -107,10 +109,10 @@ def test_pure_searches_take_masks_and_select_refuses_tracers():
 
 
 @pytest.mark.parametrize("search", sampled([*GREEDY, "relaxed", "auto"], "forward", "stepwise"))
-def test_every_search_serves_means(select, search):
+def test_every_search_serves_means(search):
     first, second = np.random.default_rng(1).normal(size=(2, 40, K))
     first[:, :3] += 2
-    result = select(ja.two_sample(first, second), "bic", search)
+    result = ja.select(ja.two_sample(first, second), "bic", search)
     score = functools.partial(reference.mean_score, "bic", [first, second])
     expected = plain_search(search if search in GREEDY else "stepwise", score)
     np.testing.assert_array_equal(result.masks[0], expected)
@@ -128,11 +130,11 @@ GENES = {
 
 
 @pytest.mark.parametrize("name", sampled(GENES, "ridge_full", "ridge_cp"))
-def test_forward_search_on_the_isoprenoid_data(select, name):
+def test_forward_search_on_the_isoprenoid_data(name):
     header = data.path_of("isoprenoid_x39").read_text().splitlines()[0].replace('"', "").split(",")
     for x64 in False, True:
         with jax.enable_x64(x64):
-            result = select(ja.regression(*data.isoprenoid()), name, "forward")
+            result = ja.select(ja.regression(*data.isoprenoid()), name, "forward")
         genes = {header[at] for at in result.selected}
         assert GENES[name] == len(genes) or genes == set(str(GENES[name]).split())
         if name == "ridge_cp":
@@ -142,38 +144,38 @@ def test_forward_search_on_the_isoprenoid_data(select, name):
 
 
 @thorough
-def test_the_order_of_the_leukemia_genes(select):
+def test_the_order_of_the_leukemia_genes():
     table = data.table("leukemia")
     genes, aml = np.log10(table[:, 1:151]), table[:, 0] == 1
     problem = ja.two_sample(genes[~aml], genes[aml])
-    result = select(problem, "ridge_identity", ja.search.Forward(patience=2))
+    result = ja.select(problem, "ridge_identity", ja.search.Forward(patience=2))
     first, second = result.path[:2]
     assert (first.added, second.added, result.selected) == ((60,), (117,), (60,))
     null = float(ja.criteria.ridge_identity(problem, np.zeros(150, bool)))
     assert np.diff([null, first.score, second.score]) == pytest.approx([-1.65, 0.56], abs=0.005)
-    third = select(problem, "ridge_identity", "exhaustive", 6, include=[60, 117], max_size=3)
+    third = ja.select(problem, "ridge_identity", "exhaustive", 6, include=[60, 117], max_size=3)
     assert third.masks[:, [109, 130]].any(0).all()
 
 
-def test_a_problem_that_float32_code_closes_over_is_still_searched_in_float64(select):
+def test_a_problem_that_float32_code_closes_over_is_still_searched_in_float64():
     problem = cases.regression("signal")
-    expected = select(problem, "aic", "forward").scores
+    expected = ja.select(problem, "aic", "forward").scores
     with jax.enable_x64(False):
         held = jax.make_jaxpr(lambda mask: ja.criteria.aic(problem, mask))(UNIT[0])
         assert held.consts
-        np.testing.assert_array_equal(select(problem, "aic", "forward").scores, expected)
+        np.testing.assert_array_equal(ja.select(problem, "aic", "forward").scores, expected)
 
 
 @pytest.mark.parametrize("search", ["auto", "stepwise"])
-def test_many_shifted_components_are_found_though_no_single_move_helps(select, search):
+def test_many_shifted_components_are_found_though_no_single_move_helps(search):
     first, second = np.random.default_rng(0).normal(size=(2, 100, 2000))
     first[:, :80] += 2
     problem = ja.two_sample(first, second)
-    assert select(problem, "ridge_identity", "forward").selected == ()
-    assert select(problem, "ridge_identity", search).selected == tuple(range(80))
+    assert ja.select(problem, "ridge_identity", "forward").selected == ()
+    assert ja.select(problem, "ridge_identity", search).selected == tuple(range(80))
 
 
-def test_a_dense_signal_is_reached_by_leaps_and_ends_at_a_local_optimum():
+def test_a_dense_signal_is_reached_by_block_moves_and_ends_at_a_local_optimum():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(500, 120))
     y = X[:, :70].sum(1) + rng.normal(size=500)

@@ -36,20 +36,20 @@ def test_it_finds_pairs_that_stepwise_misses_and_is_never_worse():
 
 def test_the_descent_alone_lowers_the_score():
     """Polishing could hide a gradient that did nothing, so look at the starts that it gets."""
-    from tests.search._proof.test_bound import job_for
-
-    job = job_for(ja.regression(*suppressed(0)), ja.criteria.bic)
+    job = cases.job(ja.regression(*suppressed(0)), ja.criteria.bic)
     descended, random = (
         ja.search.Relaxed(steps=steps)._starts(job, job.space.free) for steps in (40, 0)
     )
     best = cases.brute_force(cases.literal("bic", *suppressed(0)))[1][0]
-    assert job.verify(descended).min() == pytest.approx(best)
-    assert job.verify(descended).mean() < job.verify(random).mean() - 10
+    assert job.evaluator.refit(descended).min() == pytest.approx(best)
+    assert job.evaluator.refit(descended).mean() < job.evaluator.refit(random).mean() - 10
 
 
 def test_a_key_fixes_the_result():
+    problem = ja.regression(*cases.data("noise"))
+
     def run(key):
-        return ja.select(cases.regression("noise"), "bic", ja.search.Relaxed(key, steps=1), top=500)
+        return ja.select(problem, "bic", ja.search.Relaxed(key, steps=1), top=500)
 
     first, again, other = run(jax.random.key(1)), run(jax.random.PRNGKey(1)), run(2)
     np.testing.assert_array_equal(first.masks, again.masks)

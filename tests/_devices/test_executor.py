@@ -12,7 +12,7 @@ import pytest
 
 from jaxaic._devices import Executor
 from jaxaic._devices._compiling import _is_open, compiled
-from tests.search._core.test_stopping import take_short_rounds
+from tests.search.cases import take_short_rounds
 from tests.search.everywhere import answers
 from tests.tiers import thorough
 
