@@ -6,8 +6,7 @@ import polars as pl
 import pytest
 
 import jaxaic as ja
-from jaxaic._inputs._build import design_for
-from jaxaic._inputs._read import read_regression
+from jaxaic._inputs import design_for, read_regression
 from tests._inputs.cases import trial
 from tests.data import path_of
 

@@ -6,9 +6,7 @@ import polars as pl
 import pytest
 
 import jaxaic as ja
-from jaxaic._inputs._build import design_for
-from jaxaic._inputs._labels import positions
-from jaxaic._inputs._read import read_regression
+from jaxaic._inputs import design_for, positions, read_regression
 from tests._inputs.cases import ROWS, arrays, dummies, frames, trial
 
 X, Y = arrays()

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import jaxaic as ja
-from jaxaic._inputs._read import read_samples
+from jaxaic._inputs import read_samples
 from tests._inputs.cases import arrays, every_mask, frames
 from tests.reference import mean_score
 

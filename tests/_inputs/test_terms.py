@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 import jaxaic as ja
-from jaxaic._inputs._build import design_for
-from jaxaic._inputs._read import read_regression
+from jaxaic._inputs import design_for, read_regression
 from tests._inputs.cases import ROWS, arrays, dummies, projector, spans, trial
 
 X, Y = arrays()

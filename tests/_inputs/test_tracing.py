@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
-from jaxaic._inputs._read import read_regression
+from jaxaic._inputs import read_regression
 from tests._inputs.cases import ROWS, arrays, frames, trial
 from tests.reference import regression_score
 from tests.tiers import thorough

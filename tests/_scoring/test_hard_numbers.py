@@ -14,12 +14,17 @@ NARROW, WIDE, MEANS, WIDE_MEANS = TABLE
 UNIT_FREE = ["aic", "aicc", "maic", "aicm", "paic", "mpaic", "cp", "mcp", "diagonal"]
 
 
-def by_row(case, data):
-    return dict(zip(case.rows, np.asarray(case.jitted(data, case.masks)), strict=True))
+@pytest.fixture(params=["jitted", "in_numpy"])
+def by_row(request):
+    def scores(case, data):
+        found = getattr(case, request.param)(data, case.masks)
+        return dict(zip(case.rows, np.asarray(found), strict=True))
+
+    return scores
 
 
 @pytest.mark.thorough
-def test_units_and_large_means_change_no_differences_between_scores():
+def test_units_and_large_means_change_no_differences_between_scores(by_row):
     data = NARROW.data(0)
     units, shift = np.array([1e-8, 1e12, 1, 1, 1, 1]), np.array([0, 0, 1e9, 0, 0, 0])
     moved = {key: data[key] * units + shift for key in ("X", "future")}
@@ -31,7 +36,7 @@ def test_units_and_large_means_change_no_differences_between_scores():
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("case", [NARROW, WIDE], ids=repr)
-def test_a_nearly_perfect_fit_keeps_its_digits(case):
+def test_a_nearly_perfect_fit_keeps_its_digits(case, by_row):
     data = case.data(0)
     noise = np.random.default_rng(1).normal(size=data["Y"].shape)
     data["Y"] = data["X"][:, :3] @ noise[:3] + 1e-6 * noise
@@ -43,7 +48,7 @@ def test_a_nearly_perfect_fit_keeps_its_digits(case):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("case", [NARROW, WIDE], ids=repr)
-def test_an_exact_fit_scores_minus_infinity(case):
+def test_an_exact_fit_scores_minus_infinity(case, by_row):
     data = case.data(0)
     data["Y"] = data["X"][:, :3] @ data["Y"][:3]
     found = by_row(case, data)
@@ -63,7 +68,7 @@ def test_a_constant_predictor_spoils_only_the_candidates_that_hold_it(value):
 
 
 @pytest.mark.parametrize("kind", ["repeated", "constant"])
-def test_singular_responses_leave_only_the_criteria_that_need_no_inverse(kind):
+def test_singular_responses_leave_only_the_criteria_that_need_no_inverse(kind, by_row):
     data = NARROW.data(0)
     data["Y"][:, 2] = data["Y"][:, 0] if kind == "repeated" else 0.1
     working = set(ANY_P) - ({"diagonal"} if kind == "constant" else set())
@@ -77,7 +82,7 @@ def test_singular_responses_leave_only_the_criteria_that_need_no_inverse(kind):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("case", [MEANS, WIDE_MEANS], ids=repr)
-def test_a_constant_component_needs_a_ridge(case):
+def test_a_constant_component_needs_a_ridge(case, by_row):
     data = case.data(0)
     for sample in data["samples"]:
         sample[:, 1] = 0.1
@@ -102,9 +107,11 @@ def test_traced_values_that_are_not_finite_give_infinity(case, bad):
         assert np.isposinf(case.jitted(structure.unflatten(spoilt), case.masks)).all()
 
 
+@pytest.mark.thorough
 def test_a_traced_negative_weight_or_ridge_gives_infinity():
     data = WIDE.data(0)
-    assert np.isposinf(by_row(WIDE, data | {"ridge": -data["ridge"]})["ridge_cp+ridge"]).all()
+    found = WIDE.jitted(data | {"ridge": -data["ridge"]}, WIDE.masks)
+    assert np.isposinf(found[WIDE.rows.index("ridge_cp+ridge")]).all()
     data["weights"][0] = -1
     assert np.isposinf(WIDE.jitted(data, WIDE.masks)).all()
 

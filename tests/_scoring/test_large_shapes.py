@@ -6,10 +6,10 @@ import pytest
 from jax.extend.core import subjaxprs
 
 import jaxaic as ja
-from jaxaic.criteria._catalogue import as_criterion
-from jaxaic.criteria._criterion import names_for
+from jaxaic._scoring import statistics_read
+from jaxaic.criteria import as_criterion
 from tests import reference
-from tests.criteria.cases import ANY_P_MEANS
+from tests.criteria.cases import names_for
 from tests.tiers import thorough
 
 LONG = 50_000
@@ -46,7 +46,12 @@ def test_many_responses():
     def build(X, Y):
         return ja.regression(X, Y, future=X, random=np.ones(3, bool))
 
-    names = [*names_for("regression"), "ridge_cp"]
+    # Between them these read every statistic, and a formula adds only numbers.
+    names = ["aicm", "mpaic", "paic", "ebic", "mcp", "diagonal", "ridge_naive", "ridge_candidate"]
+    names += ["ridge_full", "ridge_cp"]
+    small = build(np.eye(10, 3), np.eye(10, 12))
+    reads = {name: statistics_read(as_criterion(name), small) for name in names_for("regression")}
+    assert set().union(*map(reads.get, names)) == set().union(*reads.values())
     assert_linear(build, names, 3, (10, 3), (10, LONG))
 
 
@@ -63,7 +68,7 @@ def test_many_rows():
 @pytest.mark.thorough
 def test_many_components():
     assert_linear(
-        ja.two_sample, ["aicc", *ANY_P_MEANS, "ridge_large_p"], LONG, (5, LONG), (4, LONG)
+        ja.two_sample, ["aicc", "ridge_naive", "ridge_large_p"], LONG, (5, LONG), (4, LONG)
     )
 
 

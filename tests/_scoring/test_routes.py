@@ -5,15 +5,20 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
-from jaxaic._scoring import score_chunk
-from jaxaic.criteria._criterion import names_for
-from jaxaic.linalg._tracing import precise
+from jaxaic._scoring import Scorer, gram_width, score_chunk
+from jaxaic.linalg import padded, padded_count, precise
 from jaxaic.search import Evaluator, Request, Space
 from tests import reference
-from tests.criteria.cases import MANY_PREDICTORS, MORE, TABLE, criterion_of
+from tests.criteria.cases import (
+    MANY_PREDICTORS,
+    MORE,
+    TABLE,
+    VARIANTS,
+    criterion_of,
+    gram_group,
+    names_for,
+)
 from tests.tiers import sampled, thorough
-
-VARIANTS = [None, None, "equal eigenvalues", "dependent", "few rows"]
 
 
 def test_the_table_holds_every_criterion():
@@ -23,10 +28,36 @@ def test_the_table_holds_every_criterion():
     for kind in ("regression", "means"):
         rows = {row for case in TABLE if case.kind == kind for row in case.rows}
         assert rows >= set(names_for(kind)) - tested_apart
-        assert rows >= {f"{name}+ridge" for name in names_for(kind, with_ridge=True)}
+        for name in set(names_for(kind)) - tested_apart:
+            takes_a_ridge = kind in ja.criteria.as_criterion(name).ridge_kinds
+            assert not takes_a_ridge or f"{name}+ridge" in rows
 
 
-@pytest.mark.parametrize("case", sampled(TABLE + MORE, "no-intercept", "lone-row"), ids=repr)
+# Compiled blocks differ from the traced route in their driver, not in their kernel.
+NARROW, WIDE, MEANS, WIDE_MEANS = TABLE
+IN_BLOCKS = [
+    NARROW.only("aicm", "paic", "ebic", "maic", "ridge_candidate"),
+    WIDE.only("ridge_full", "ridge_cp+ridge"),
+    MEANS.only("ridge_large_n+ridge"),
+    WIDE_MEANS.only("ridge_sqrt_n"),
+]
+
+
+@pytest.mark.parametrize("case", TABLE + MORE, ids=repr)
+def test_a_formula_needs_only_the_outline_that_compiled_blocks_are_given(case):
+    data = case.data(0)
+    problem, masks = case.problem(data), padded(case.masks, len(case.masks), padded_count(case.K))
+    for row, expected in zip(case.rows, case.expected(data), strict=True):
+        scorer = Scorer.of(criterion_of(row, data), problem)
+        assert (scorer.needs is None) == (gram_group(row) == "QR alone")
+        if scorer.needs is not None:
+            found = precise(scorer.outline().mask_scores)(masks, gram_width(problem))
+            scored = ~np.isnan(found)
+            assert scored.sum() >= 6
+            np.testing.assert_allclose(found[scored], expected[scored], 1e-9, 1e-9, err_msg=row)
+
+
+@pytest.mark.parametrize("case", sampled(IN_BLOCKS + MORE, "no-intercept"), ids=repr)
 def test_eager(case, compilations):
     for seed, variant in enumerate(VARIANTS[:3]):
         data = case.data(seed, variant)
@@ -40,8 +71,10 @@ def test_eager(case, compilations):
             assert not compilations, "new data, parameters and stack length reuse the programs"
 
 
-@pytest.mark.parametrize("case", sampled(TABLE + MORE, "two-wide"), ids=repr)
-def test_accurate(case):
+@pytest.mark.parametrize("case", sampled(MORE, "two-wide"), ids=repr)
+def test_the_compiled_qr_route(case):
+    """For the table's cases, the programs of test_transformations.py hold this route."""
+
     @jax.jit
     @precise
     def scores(criteria, problem, masks):
@@ -58,11 +91,21 @@ def test_on_the_host(case, compilations):
     for seed, variant in enumerate(VARIANTS):
         data = case.data(seed, variant)
         problem, criteria = case.problem(data), [criterion_of(row, data) for row in case.rows]
-        space = Space.whole(problem)
+        expected, space = case.expected(data), Space.whole(problem)
+        case.check(case.in_numpy(data, case.masks), expected)
         routes = [Evaluator(Request(problem=problem, criterion=c, space=space)) for c in criteria]
-        case.check([one.score(case.masks) for one in routes], case.expected(data))
-        case.check([one.refit(case.masks) for one in routes], case.expected(data))
+        case.check([one.score(case.masks) for one in routes], expected)
+        case.check([one.refit(case.masks) for one in routes], expected)
     assert not compilations
+
+
+@pytest.mark.parametrize("case", TABLE, ids=repr)
+def test_a_problem_in_float32(case):
+    data = case.data(0)
+    with jax.enable_x64(False):
+        problem = jax.device_put(jax.tree.map(np.copy, case.problem(data)))
+        found = [criterion_of(row, data)(problem, case.masks) for row in case.rows]
+    case.check(found, case.expected(data), rtol=0, atol=0.1)
 
 
 @pytest.mark.parametrize("case", sampled([*TABLE, MANY_PREDICTORS], "narrow", "one-wide"), ids=repr)

@@ -1,6 +1,7 @@
 """Every criterion under JAX's transformations. test_routes.py covers plain `jit`."""
 
 import re
+from functools import partial
 
 import jax
 import numpy as np
@@ -9,14 +10,19 @@ from jax.sharding import Mesh, PartitionSpec
 from jax.test_util import check_grads
 
 import jaxaic as ja
-from tests.criteria.cases import MANY_PREDICTORS, TABLE, WIDE_BASIS
+from tests.criteria.cases import MANY_PREDICTORS, TABLE, VARIANTS, WIDE_BASIS, gram_group
 from tests.reference import regression_score
 from tests.tiers import sampled, thorough
 
-every_criterion = pytest.mark.parametrize("case", sampled(TABLE, "one-wide"), ids=repr)
-soft_cases = pytest.mark.parametrize(
-    "case", sampled([*TABLE, MANY_PREDICTORS], "one-wide"), ids=repr
-)
+NARROW, WIDE, *_ = TABLE
+
+
+def for_cases(cases, *quick):
+    return pytest.mark.parametrize("case", sampled(cases, *quick), ids=repr)
+
+
+every_criterion = for_cases(TABLE, "one-wide")
+soft_cases = for_cases([*TABLE, MANY_PREDICTORS], "one-wide")
 
 
 def assert_portable(function, *arguments, platforms=("cuda", "tpu")):
@@ -66,12 +72,13 @@ def check_each_gradient(case, data, masks):
         check(picked)
 
 
-@thorough
-@every_criterion
+@for_cases([*TABLE, NARROW.only("aicc"), WIDE.only("ridge_identity")])
 def test_vmap_over_masks_and_data_inside_shard_map_in_float32(case):
+    """A criterion by itself may be scored from cross products or from YY′, and so two are."""
+    scores = partial(case.scores, group_of=lambda row: gram_group(row) == "QR alone")
     devices = np.array(jax.devices()[:2])[:, None]
     by_data, by_mask = PartitionSpec("data"), PartitionSpec("masks")
-    mapped = jax.vmap(jax.vmap(case.scores, (None, 0), 1), (0, None))
+    mapped = jax.vmap(jax.vmap(scores, (None, 0), 1), (0, None))
     sharded = jax.shard_map(
         mapped,
         mesh=Mesh(devices, ("data", "masks")),
@@ -90,10 +97,18 @@ def test_vmap_over_masks_and_data_inside_shard_map_in_float32(case):
         case.check(scores, case.expected(data), rtol=0, atol=0.1)  # as docs/jax.md promises
 
 
-@pytest.mark.parametrize("case", sampled([*TABLE, WIDE_BASIS]), ids=repr)
+@for_cases([*TABLE, WIDE_BASIS])
 def test_gradients_with_respect_to_data_and_parameters(case):
     for variant in (None, "equal eigenvalues"):
         check_each_gradient(case, case.data(0, variant), case.masks)
+
+
+@for_cases(TABLE)
+def test_the_scores_that_come_with_a_gradient(case):
+    """These take the QR route alone."""
+    for seed, variant in enumerate(VARIANTS):
+        data = case.data(seed, variant)
+        case.check(scores_of(case, data, case.masks), case.expected(data))
 
 
 @soft_cases
@@ -143,9 +158,8 @@ def test_an_invalid_candidate_leaves_the_gradients_of_the_others_alone(case):
             np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
 
 
-@thorough
 @pytest.mark.portable
-@pytest.mark.parametrize("case", TABLE, ids=repr)
+@for_cases(TABLE)
 def test_scores_and_gradients_lower_for_accelerators(case):
     assert_portable(case.jitted, case.data(0), case.masks)
     weights = np.ones((len(case.rows), len(case.masks)))

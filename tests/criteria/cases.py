@@ -1,24 +1,46 @@
 """The table of problems and criteria that the route and transformation tests share.
 
-Compiling is what these tests spend their time on. So all criteria of a case go into one program,
-where XLA merges what they have in common, and a case's variants keep its shapes.
+Compiling is what these tests spend their time on, and nearly all of it goes to the statistics. So a
+compiled program computes each statistic once and switches between the formulas that read them, and
+a case's variants keep its shapes. In NumPy, each criterion is called as it stands.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import islice
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 import jaxaic as ja
-from jaxaic.criteria._catalogue import as_criterion
-from jaxaic.criteria._criterion import names_for
+from jaxaic.criteria import as_criterion
 from tests import reference
 
 ANY_P = ["ridge_naive", "ridge_candidate", "ridge_full", "ridge_identity", "ridge_cp"]
 ANY_P += ["spherical", "diagonal"]
 ANY_P_MEANS = ["ridge_large_n", "ridge_large_p", "ridge_identity", "ridge_sqrt_n", "ridge_naive"]
+VARIANTS = [None, None, "equal eigenvalues", "dependent", "few rows"]
+
+
+def gram_group(row):
+    """Which criteria may share a program that takes the Gram route.
+
+    A statistic that the route lacks, or that cannot exist for some data, takes all the others that
+    are read with it off the route.
+    """
+    name = row.partition("+")[0]
+    if name in ("maic", "mpaic", "diagonal"):
+        return "QR alone"
+    if name in ("ridge_cp", "ridge_full"):
+        return "needs a residual in the full model"
+    return "any responses" if name in ANY_P + ANY_P_MEANS else "needs an inverse"
+
+
+def names_for(kind):
+    """The public criteria with a formula for this kind of problem, and defaults for all else."""
+    names = sorted(set(ja.criteria.__all__) - {"Criterion", "Score", "calibrated", "gic"})
+    return [name for name in names if getattr(as_criterion(name), kind)]
 
 
 def given_ridge(*names):
@@ -33,6 +55,41 @@ def criterion_of(row, data):
     if name == "ebic":
         return ja.criteria.ebic(data["gamma"])
     return as_criterion(name).with_ridge(data["ridge"]) if ridge else as_criterion(name)
+
+
+def one_of(criteria, kind, which):
+    """`criteria[which]` without its ridge, where `which` may be traced."""
+
+    def switched(s, which, *parameters):
+        given = iter(parameters)
+        calls = [
+            partial(getattr(one, kind), s, *islice(given, len(one.parameters))) for one in criteria
+        ]
+
+        def branch(call):
+            score, zero = call(), jnp.zeros_like(s.size)
+            varying, shared, valid = score if isinstance(score, ja.Score) else ja.Score(score)
+            return ja.Score(zero + varying, zero + shared, (zero == 0) & valid)
+
+        # Statistics are computed when first read, which must not be inside a branch.
+        for call in calls:
+            call()
+        return jax.lax.switch(which.astype(np.int32), [partial(branch, call) for call in calls])
+
+    parameters = [which, *(value for one in criteria for value in one.parameters)]
+    return ja.Criterion(**{kind: switched}, parameters=parameters, ridge_kinds=[kind])
+
+
+def in_turn(criteria, problem, masks):
+    """`[criteria, masks]` from one loop. Either all of them have a ridge, or none."""
+    if len(criteria) == 1:
+        return [criteria[0](problem, masks)]
+    ridges = [one._ridge_for(problem) for one in criteria]
+    numbers = np.arange(len(criteria), dtype=problem.dtype)
+    return jax.lax.map(
+        lambda row: one_of(criteria, problem.kind, row[0])(problem, masks, ridge=row[1]),
+        (numbers, None if ridges[0] is None else jnp.stack(ridges)),
+    )
 
 
 def equal_eigenvalues(Y):
@@ -59,10 +116,24 @@ class Case:
         small = [rng.permutation(self.K) < size for size in (1, 1, 2, 2, 3)]
         return np.array([np.arange(self.K) < size for size in (0, self.K, 3)] + small)
 
-    def scores(self, data, masks):
-        """`[rows, masks]`, from the raw data."""
+    def scores(self, data, masks, group_of=gram_group):
+        """`[rows, masks]`, from the raw data, which may be traced."""
+        problem, groups, found = self.problem(data), {}, {}
+        for row in self.rows:
+            one = criterion_of(row, data)
+            key = (group_of(row), one._ridge_for(problem) is None) if self in TABLE else row
+            groups.setdefault(key, {})[row] = one
+        for group in groups.values():
+            found |= zip(group, in_turn(list(group.values()), problem, masks), strict=True)
+        return jnp.stack([found[row] for row in self.rows])
+
+    def only(self, *rows):
+        assert set(rows) <= set(self.rows)
+        return replace(self, name=f"{self.name}-{rows[0]}", rows=list(rows))
+
+    def in_numpy(self, data, masks):
         problem = self.problem(data)
-        return jnp.stack([criterion_of(row, data)(problem, masks) for row in self.rows])
+        return np.array([criterion_of(row, data)(problem, masks) for row in self.rows])
 
     @cached_property
     def jitted(self):
@@ -72,12 +143,15 @@ class Case:
     def differentiated(self):
         """The scores, and the gradient of their weighted sum in soft masks, or else in the data."""
 
+        # Derivatives take the QR route, which has every statistic.
+        scores_of = partial(self.scores, group_of=lambda row: None)
+
         @jax.jit
         def both(data, masks, weights):
             if masks.dtype == bool:
-                scores, pull_back = jax.vjp(lambda data: self.scores(data, masks), data)
+                scores, pull_back = jax.vjp(lambda data: scores_of(data, masks), data)
             else:
-                scores, pull_back = jax.vjp(lambda masks: self.scores(data, masks), masks)
+                scores, pull_back = jax.vjp(lambda masks: scores_of(data, masks), masks)
             return scores, *pull_back(weights)
 
         return both

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
-from jaxaic.criteria._catalogue import as_criterion
+from jaxaic.criteria import as_criterion
 from tests.criteria.cases import TABLE
 
 NARROW, _, MEANS, _ = TABLE

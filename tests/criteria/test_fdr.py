@@ -11,7 +11,7 @@ from scipy import stats
 
 import jaxaic as ja
 from jaxaic.criteria import fdr, fdr_cautions
-from jaxaic.criteria._criterion import names_for
+from tests.criteria.cases import names_for
 from tests.data import table
 from tests.search import cases
 from tests.tiers import sampled, thorough

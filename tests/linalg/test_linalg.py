@@ -4,10 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxaic.linalg import Stack
-from jaxaic.linalg._inverse import cholesky, invert, sweep
-from jaxaic.linalg._orthogonal import triangle_of
-from jaxaic.linalg._tracing import precise
+from jaxaic.linalg import Stack, cholesky, invert, precise, sweep, triangle_of
 
 
 @pytest.mark.parametrize(("width", "definite"), [(3, True), (40, True), (3, False)])

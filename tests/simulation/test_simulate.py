@@ -107,7 +107,7 @@ def test_memory_does_not_grow_with_replicates():
             tracemalloc.stop()
 
     small.study()
-    few = 2 * 64 * ja.simulation._chunks._CHUNKS_PER_LANE * ja._devices.Executor().size
+    few = 2 * 64 * ja.simulation._chunks._CHUNKS_PER_WORKER * ja._devices.Executor().size
     assert peak(10 * few) < 1.5 * peak(few)
 
 
