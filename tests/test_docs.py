@@ -3,6 +3,7 @@
 import ast
 import doctest
 import importlib
+import os
 import re
 from itertools import zip_longest
 from pathlib import Path
@@ -65,6 +66,8 @@ def test_printouts_agree_only_up_to_their_last_place():
 @pytest.mark.portable
 @pytest.mark.parametrize("page", having("```python", redraw.PAGES, slow=SLOW_PAGES))
 def test_a_page_shows_what_its_examples_print_and_draw(page):
+    if page.parent.name == "analyses" and os.environ.get("CI") != "true":
+        pytest.importorskip("rdata", reason="docs/writing.md says what the analyses need")
     for example, printed in redraw.run(page):
         if example["shown"] is not None:
             assert agree(example["shown"], printed), f"run docs/redraw.py; it prints\n{printed}"

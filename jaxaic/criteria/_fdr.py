@@ -47,6 +47,7 @@ def _traced_penalties(n: Array, p: int, level: Array) -> Array:
 
 
 def fdr_score(s: MeanStatistics, level: Any) -> Score:
+    """The formula of `fdr`."""
     if s.xp is np:
         penalties: Any = _host_penalties(float(s.n), s.p, float(level))
     else:
@@ -58,11 +59,24 @@ def fdr_score(s: MeanStatistics, level: Any) -> Score:
 def fdr(level: ArrayLike = 0.05) -> Criterion:
     """For means with no basis: choose components at a false discovery rate of about `level`.
 
-    With `g(t) = N log(1 + t²/n)`, the score is g of each component's t statistic, summed over
-    those left out, plus `g(q_1) + ... + g(q_size)`, where q_i is the upper `level i/(2p)` quantile
-    of t (after Abramovich, Benjamini, Donoho and Johnstone 2006). A sort proves its optimum.
+    Take n rows with ν degrees of freedom. A component that is left out costs `n log(1 + t²/ν)`
+    for its t statistic. The i-th that is chosen costs the same, with the upper `level i/(2p)`
+    quantile of Student's t in place of its own. A sort proves the optimum.
 
     Two samples' t statistics pool their variances. For unequal spreads, use `problem.welch()`.
+
+    Args:
+        level: The share of the chosen components that may be noise, on average.
+
+    Returns:
+        A criterion for `mean_vector` and `two_sample` problems.
+
+    Raises:
+        ValueError: If `level` is not between 0 and 1.
+
+    References:
+        Abramovich, Benjamini, Donoho and Johnstone (2006), on the false discovery rate as a
+        penalty.
 
     Example:
         >>> import jaxaic as ja, numpy as np

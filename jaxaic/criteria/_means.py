@@ -1,4 +1,8 @@
-"""The formulas of Srivastava and Kubokawa, for one or two samples."""
+"""The formulas of Srivastava and Kubokawa (2007), for one or two samples.
+
+The symbols are theirs: N rows in g groups leave n = N - g degrees of freedom, and a candidate
+leaves q of the p dimensions out. docs/own-criteria.md maps them to the manual's.
+"""
 
 from typing import Any
 
@@ -8,19 +12,23 @@ from jaxaic.problems import MeanStatistics
 
 
 def _counted(s: MeanStatistics, c: Array | float) -> Score:
+    """Charge `c` for each parameter: `F + Np + c(p(p+1)/2 + size + (g-1)p)`."""
     shared = s.F0 + s.N * s.p + c * (s.p * (s.p + 1) / 2 + (s.groups - 1) * s.p)
     return Score(s.dF + c * s.size, shared, valid=s.n >= s.p)
 
 
 def aic(s: MeanStatistics) -> Score:
+    """Akaike's criterion, which charges 2 for each parameter."""
     return _counted(s, 2)
 
 
 def bic(s: MeanStatistics) -> Score:
+    """Schwarz's criterion, which charges log N for each parameter."""
     return _counted(s, s.xp.log(s.N))
 
 
 def aicc(s: MeanStatistics) -> Score:
+    """The unbiased AIC, `F + Np + Nc/(n-p-1) - Nq(2n-q+2g-1)/((n-q)(n-q-1))`."""
     N, n, p, q, g = s.N, s.n, s.p, s.q, s.groups
     c = p * (p + 1.0 + 2 * g)
     saving = N * q * (2 * n - q + 2 * g - 1) / ((n - q) * (n - q - 1))
@@ -28,6 +36,7 @@ def aicc(s: MeanStatistics) -> Score:
 
 
 def ridge_large_n(s: MeanStatistics) -> Score:
+    """`F + Np + D - Nλ tr P`, where D expands the penalty of `aicc` to order 1/n²."""
     N, n, p, q, g = s.N, s.n, s.p, s.q, s.groups
     c = p * (p + 1.0 + 2 * g)
     if g == 1:
@@ -49,14 +58,17 @@ def _with_h(s: MeanStatistics, a2: Array | float, qc1: Array, qc2: Array, valid:
 
 
 def ridge_estimated(s: MeanStatistics) -> Score:
+    """`F + h`, with the moments of the covariance's eigenvalues estimated from the data."""
     return _with_h(s, s.a2, s.qc1, s.qc2, valid=s.n > 1)
 
 
 def ridge_identity(s: MeanStatistics) -> Score:
+    """`F + h`, with the moments that a multiple of the identity has."""
     return _with_h(s, 1.0, s.q, s.q, valid=True)
 
 
 def ridge_naive(s: MeanStatistics) -> Score:
+    """The ridge likelihood with a count, `F + Np - λ tr S⁻¹ + 2(p(p+1) + size + (g-1)p)`."""
     N, p = s.N, s.p
     shared = s.F0 + N * p - N * s.ridge_precision_trace + 2 * p * (p + 1.0 + s.groups - 1)
     return Score(s.dF + s.ridge_inverse_drop + 2 * s.size, shared)

@@ -62,6 +62,17 @@ def simulate(
         devices: Where to run; by default on all devices. With devices of several hosts, every
             host must make the same call, and each gets the whole result.
 
+    Returns:
+        A `Simulation`, with each criterion's figures and their standard errors.
+
+    Raises:
+        TypeError: If `design` is not a function.
+        ValueError: If both or neither of `masks` and `search` are given, the masks do not fit the
+            problem, the search cannot be traced, or a criterion does not suit the problem.
+
+    Warns:
+        UserWarning: If a criterion found no valid candidate in any replicate.
+
     Example:
         >>> import jax, jaxaic as ja, numpy as np
         >>> x = np.linspace(-1, 1, 12)

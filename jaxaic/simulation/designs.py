@@ -62,10 +62,25 @@ def _is_random(target: str) -> bool:
 
 
 def yamamura(p: int = 20, rho: float = 0.2, delta: float = 8.0, n: int = 20) -> FixedRegression:
-    """Yamamura, Yanagihara and Srivastava (2008): the degree of a polynomial, from 0 to 7.
+    """Choose the degree of a polynomial, from 0 to 7, for many responses. The truth is a cubic.
 
-    The truth is a cubic of strength `delta`. The paper has p of 20 and 100, rho of 0.2 and 0.8,
-    and delta of 0 and 8. Its points were uniform on [-1, 1]; these are evenly spaced.
+    The paper's points were uniform on [-1, 1], and these are evenly spaced.
+
+    Args:
+        p: The number of responses. The paper has 20 and 100.
+        rho: The correlation of neighbouring responses. The paper has 0.2 and 0.8.
+        delta: The strength of the cubic. The paper has 0 and 8.
+        n: The number of rows.
+
+    Returns:
+        A design for `simulate`, whose `masks` are the 8 degrees.
+
+    Raises:
+        ValueError: If `rho` is not in [0, 1).
+
+    References:
+        Yamamura, Yanagihara and Srivastava (2008), Variable selection in multivariate linear
+        regression models with fewer observations than the dimension.
     """
     x = np.linspace(-1, 1, n)[:, None] ** np.arange(1, 8)
     lower, upper = delta * (1 + _falling(p)), delta * (2 + _falling(p))
@@ -74,10 +89,22 @@ def yamamura(p: int = 20, rho: float = 0.2, delta: float = 8.0, n: int = 20) -> 
 
 
 def satoh(n: int = 20, columns: int = 4, seed: int = 0) -> FixedRegression:
-    """Satoh (1999): two responses, no intercept, and prediction at 20 future rows.
+    """Predict two responses at 20 future rows, with no intercept.
 
-    With 4 `columns` the first two matter, and with 6 all do. The paper has n of 20 and 200. The
-    candidates are all non-empty subsets, and `seed` draws the two standard normal designs.
+    Args:
+        n: The number of rows. The paper has 20 and 200.
+        columns: 4, of which the first two matter, or 6, of which all do.
+        seed: Draws the standard normal predictors of the present and future rows.
+
+    Returns:
+        A design for `simulate`, whose `masks` are all subsets but the empty one.
+
+    Raises:
+        ValueError: If `columns` is neither 4 nor 6.
+
+    References:
+        Satoh (1999), Modification of AIC-type criterion in multivariate normal linear regression
+        with a future experiment.
     """
     if columns not in (4, 6):
         raise ValueError(f"Satoh gives coefficients for 4 or 6 columns, not {columns}.")
@@ -94,10 +121,26 @@ def satoh(n: int = 20, columns: int = 4, seed: int = 0) -> FixedRegression:
 def srivastava_kubokawa(
     rows: int | tuple[int, ...] = 100, p: int = 40, k: int = 4, rho: float = 0.3
 ) -> Samples:
-    """Srivastava and Kubokawa (2007): how many leading components of a mean are non-zero.
+    """Choose how many leading components of a mean are not zero, or differ between two samples.
 
-    The truth is `k`, and the candidates go from 0 to k + 3. A pair of `rows` gives the two-sample
-    study, in which k components differ. Each replicate draws its own true means.
+    Each replicate draws its own true means.
+
+    Args:
+        rows: The size of one sample, or a pair of sizes for two.
+        p: The number of components.
+        k: The true number.
+        rho: The correlation of neighbouring components.
+
+    Returns:
+        A design for `simulate`, whose `masks` hold the first 0 to k + 3 components.
+
+    Raises:
+        ValueError: If `k` is not from 0 to p - 3, `rho` is not in (-1, 1), or `rows` has neither
+            one size nor two.
+
+    References:
+        Srivastava and Kubokawa (2007), Akaike information criterion for selecting components of
+        the mean vector in high dimensional data with fewer observations.
     """
     if not 0 <= k <= p - 3:
         raise ValueError(f"k must be from 0 to p - 3 = {p - 3}, not {k}.")
@@ -114,9 +157,20 @@ def srivastava_kubokawa(
 
 
 def delsole_tippett(target: Literal["random", "same"] = "random", n: int = 10) -> RandomRegression:
-    """DelSole and Tippett (2021): y = 1 + 2 x1 + 3 x2 + noise, among 6 random predictors.
+    """Choose among 6 random predictors, where y = 1 + 2 x1 + 3 x2 + noise.
 
-    `target` says whether the risk is at new predictors or at the same ones.
+    Args:
+        target: "random" takes the risk at new predictors, and "same" at the observed ones.
+        n: The number of rows.
+
+    Returns:
+        A design for `simulate`, whose `masks` hold the first 0 to 6 predictors.
+
+    Raises:
+        ValueError: For any other `target`.
+
+    References:
+        DelSole and Tippett (2021), Correcting the corrected AIC.
     """
     return RandomRegression(np.array([2.0, 3, 0, 0, 0, 0]), _nested(7, 6), n, _is_random(target))
 
@@ -124,10 +178,20 @@ def delsole_tippett(target: Literal["random", "same"] = "random", n: int = 10) -
 def delsole_tippett_autoregression(
     target: Literal["random", "same"] = "random", n: int = 23
 ) -> Autoregression:
-    """DelSole and Tippett (2021): the order, up to 19, of y(t) = 0.99 y(t-1) - 0.8 y(t-2) + noise.
+    """Choose the order of the stationary series y(t) = 0.99 y(t-1) - 0.8 y(t-2) + noise.
 
-    The series is stationary from its start, and `n` rows remain after the lags. `target` says
-    whether the risk is for an independent series or at the same lagged values.
+    Args:
+        target: "random" takes the risk for an independent series, and "same" at the observed lags.
+        n: The number of rows that remain after the lags.
+
+    Returns:
+        A design for `simulate`, whose `masks` are the orders from 0 to 19.
+
+    Raises:
+        ValueError: For any other `target`.
+
+    References:
+        DelSole and Tippett (2021), Correcting the corrected AIC.
     """
     first, second, orders = 0.99, -0.8, 19
     correlations = [1.0, first / (1 - second)]
