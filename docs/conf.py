@@ -41,7 +41,9 @@ html_show_copyright = html_copy_source = False
 def write_mathml(translator, node):
     """Browsers draw MathML themselves, so the pages load no script or font for it."""
     display = "block" if isinstance(node, nodes.math_block) else "inline"
-    translator.body.append(convert(node.astext(), display=display))
+    # The converter leaves no space around a logarithm unless it is an operator.
+    latex = node.astext().replace(r"\log", r"\operatorname{log}")
+    translator.body.append(convert(latex, display=display))
     raise nodes.SkipNode
 
 
