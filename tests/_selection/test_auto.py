@@ -1,14 +1,20 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxaic as ja
 from jaxaic._devices import costs
-from jaxaic._selection._advice import automatic_criterion
 from tests import data
 from tests.search import cases
 from tests.search.cases import long_problem
 from tests.tiers import thorough
+
+
+def automatic_criterion(problem):
+    with warnings.catch_warnings(action="ignore"):
+        return ja.select(problem, max_size=1, top=1).criterion
 
 
 @pytest.mark.parametrize(
