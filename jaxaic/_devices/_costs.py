@@ -47,7 +47,7 @@ def worth_compiling(program: Hashable, saving: float, compiling: float = COMPILI
     Rudolph and Sleator 1988).
     """
     _forgone[program] += saving  # type: ignore[assignment]
-    return _forgone[program] > compiling
+    return bool(_forgone[program] > compiling)
 
 
 def by_qr(rows: int, p: int, *, width: int) -> float:

@@ -124,7 +124,7 @@ TYPES = {
     "search.Space": ("search:Space", "include exclude max_size term_of requires"),
     "search.Step": ("search._core:Step", "added dropped score"),
     "search.Stepwise": ("search._local:Stepwise", ""),
-    "search.Totals": ("search._core:Totals", "level importance"),
+    "search.Totals": ("search._core:Totals", "level=pooled_score importance"),
     # Simulation
     "simulation.Autoregression": (
         "simulation._draws:Autoregression",

@@ -97,7 +97,7 @@ class Result(Shown, Reports):
         totals = self._outcome.totals
         if totals is None or self.exact_fit:
             return shares(self.scores, self.masks)
-        weights = np.exp(-self.deltas / 2) * np.exp((totals.level - self.scores.min()) / 2)
+        weights = np.exp(-self.deltas / 2) * np.exp((totals.pooled_score - self.scores.min()) / 2)
         # The level was summed on the device, and the listed models were scored again.
         return weights / max(1.0, weights.sum())
 

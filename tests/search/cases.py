@@ -102,14 +102,16 @@ def ranked(masks, scores):
 
 def _remembered(function):
     """Many criteria refit the same matrices, so the reference does each fit only once."""
-    results = {}
+    small, large = {}, {}
 
     def remembered(*arrays):
         key = hash(tuple((array.shape, array.tobytes()) for array in arrays))
-        result = results[key] if key in results else function(*arrays)
-        if np.size(result) <= RESPONSES**2:
-            results[key] = result
-        return result
+        results = small if arrays[-1].shape[1] <= COLUMNS + 1 else large
+        if key not in results:
+            if len(large) > len(EVERY_MASK):
+                large.clear()
+            results[key] = function(*arrays)
+        return results[key]
 
     return remembered
 

@@ -94,9 +94,10 @@ def test_constrained_searches_equal_brute_force(select, kind, name, bounded):
 
 
 @thorough
-@pytest.mark.parametrize("name", ["ridge_full", "ridge_identity", "ridge_cp", "spherical"])
-def test_proofs_with_more_responses_than_rows(select, name):
-    for seed, scenario in itertools.product(range(2), cases.SCENARIOS):
+@pytest.mark.parametrize("scenario", cases.SCENARIOS)
+def test_proofs_with_more_responses_than_rows(select, scenario):
+    names = "ridge_full", "ridge_identity", "ridge_cp", "spherical"
+    for seed, name in itertools.product(range(2), names):
         problem = cases.regression(scenario, seed, responses=50)
         expected = cases.expected("regression", name, scenario, seed, 50)
         assert_top_list(select(problem, name, "branch_and_bound"), *expected)

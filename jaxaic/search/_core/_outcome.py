@@ -19,9 +19,14 @@ class Step(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """Sums over every candidate. A model's Akaike weight is `exp((level - score) / 2)`."""
+    """Sums over every candidate. A model's weight is `exp((pooled_score - score) / 2)`.
 
-    level: float
+    Attributes:
+        pooled_score: -2 log Σ exp(-score / 2).
+        importance: The summed weight of the models with each column.
+    """
+
+    pooled_score: float
     importance: Float[np.ndarray, "K"]
 
 

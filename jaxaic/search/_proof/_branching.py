@@ -90,8 +90,8 @@ def overlaps(matrices: Matrices, h: Slots, free: Bool[Array, "N w"]) -> Slots:
         return inverse * combined_rows(inverse, lambda i: xp.maximum(big_h[:, i] * big_b[:, i], 0))
     # The positive part is half of the sum of a number and its size, which needs no matrix B.
     scaled = barrier(inverse * big_b)
-    sizes = combined_rows(abs(scaled), lambda i: abs(big_h[:, i]))
-    return (abs(scaled) * sizes + scaled * combined_rows(scaled, lambda i: big_h[:, i])) / 2
+    sizes = combined_rows(abs(scaled), lambda i: xp.abs(big_h[:, i]))
+    return (xp.abs(scaled) * sizes + scaled * combined_rows(scaled, lambda i: big_h[:, i])) / 2
 
 
 def drift(nodes: Nodes, eps: float) -> Float[Array, "N"]:
