@@ -196,6 +196,11 @@ def test_branch_and_bound_leaves_its_matrices_on_the_devices(monkeypatch):
     assert max(np.ndim(leaf) for leaves in moved for leaf in leaves) == 2
 
 
+def test_soft_descents_are_spread_over_the_devices():
+    result = ja.select(PROBLEM, "aicc", ja.search.Relaxed(starts=10, steps=5))
+    assert result.scores[0] == pytest.approx(EXPECTED.min())
+
+
 def test_sizes_follow_the_devices_in_use():
     def kernel(shared, task):
         return ja._devices.for_backend(cpu=1, accelerator=2) + task

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import jaxaic as ja
+from jaxaic._devices import costs
+from tests.search import cases
 
 
 @pytest.mark.parametrize(("noise", "search"), [(1, "exhaustive"), (1e-5, "branch_and_bound")])
@@ -21,3 +23,11 @@ def test_exact_duplicates_are_still_enumerated():
     with pytest.warns(UserWarning, match="linearly dependent"):
         result = ja.select(ja.regression(X[:, [*range(16), 0]], X[:, 16:]), "bic")
     assert result.search == "exhaustive"
+
+
+def test_a_proof_that_no_forecast_has_stopped_still_ends(monkeypatch):
+    monkeypatch.setattr(costs, "PROOF_BEFORE_FORECAST", np.inf)
+    monkeypatch.setattr(costs, "AUTO_PROOF", 0.002)
+    result = ja.select(cases.long_problem("branch_and_bound"), "aic")
+    assert (result.search, result.proven) == ("relaxed", False)
+    assert result.gap > 0

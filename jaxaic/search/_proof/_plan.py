@@ -10,7 +10,7 @@ from jaxaic.search._proof._tree import SearchTree
 
 _SAMPLE, _GROWTH = 96, 6
 # The first forecast may precede the best models, so only one this far over the budget is final.
-_EARLY_MARGIN = 5
+_MARGIN = 5
 # So many open nodes are an early sign that the best models are still to be found.
 _CROWDED = 3000
 
@@ -19,7 +19,8 @@ class Plan:
     """A short proof needs no plan. A longer one is forecast, and again as its work grows sixfold.
 
     A proof that may yet be given up stays on the host, whose work is the same in every call. So
-    neither the devices nor earlier calls can change that decision, or the incumbents at it.
+    neither the devices nor earlier calls can change that decision, or the incumbents at it. The
+    one exception is a forecast so far out that the work itself passes five times the budget.
 
     Attributes:
         seconds: The cost of the whole proof, as far as that is known.
@@ -70,7 +71,7 @@ class Plan:
         self.seconds = max(seconds, 1.2 * tree.seconds)
         if not self._committed:
             self._committed = self.seconds <= self._budget
-            self.gives_up = self.seconds > self._budget * (_EARLY_MARGIN if first else 1)
+            self.gives_up = self.seconds > self._budget * (_MARGIN if first else 1)
         if self._committed and tree.open.workers is None:
             saving = (1 - tree.seconds / alone) * (alone - seconds)
             if not (saving > costs.COMPILING_DEPTH_FIRST and self._repaid(width, saving)):
@@ -86,6 +87,8 @@ class Plan:
             if tree.open.workers is None or self._due > costs.PROOF_BEFORE_FORECAST:
                 self._look_ahead()
             self._due = _GROWTH * tree.seconds
+        if tree.seconds > _MARGIN * self._budget:
+            self.gives_up, self.seconds = True, max(self.seconds, 1.2 * tree.seconds)
 
     def start_workers_if_due(self) -> None:
         """Move to the devices if the user asked for that, or if a program has paid for itself."""
