@@ -84,9 +84,9 @@ def test_programs_of_many_shapes_are_not_all_kept():
     """Each holds memory maps, and a process that runs out of those dies in the compiler."""
     traced = []
 
-    def kernel(shared, share):
-        traced.append(len(share))
-        return share
+    def kernel(shared, task):
+        traced.append(len(task))
+        return task
 
     most = compiled.cache_info().maxsize
     for length in [*range(most + 1), most, 0]:

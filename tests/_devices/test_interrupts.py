@@ -25,7 +25,7 @@ def dropped_ctrl_c(ctrl_c):
 
 def test_while_a_kernel_is_traced(dropped_ctrl_c):
     with pytest.raises(KeyboardInterrupt):
-        Executor().run(lambda shared, share: dropped_ctrl_c(), (), None, [np.zeros(1)])
+        Executor().run(lambda shared, task: dropped_ctrl_c(), (), None, [np.zeros(1)])
 
 
 def test_while_a_design_is_traced(dropped_ctrl_c):
