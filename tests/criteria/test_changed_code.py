@@ -68,7 +68,9 @@ def test_stability_follows_a_formula():
     criterion = ja.Criterion(lambda s: s.n * s.L + costs[-1] * s.k)
     for cost, inclusion in (0.0, 1), (1e3, 0):
         costs.append(cost)
-        report = ja.stability(ja.regression, X, Y, criterion=criterion, resamples=2)
+        report = ja.stability(
+            ja.regression, X, Y, criterion=criterion, search="nested", resamples=2
+        )
         np.testing.assert_array_equal(report.inclusion, inclusion)
 
 

@@ -33,15 +33,9 @@ def test_recorded_regression_scores(case):
 def test_recorded_mean_scores(case):
     samples, basis = recorded.means(case)
     problem = (ja.mean_vector if len(samples) == 1 else ja.two_sample)(*samples, basis=basis)
-    table = recorded.scores(case, problem.columns)
-
-    def scores(problem):
-        return {name: getattr(ja.criteria, name)(problem, table[name][0]) for name in table}
-
-    # For wide data, one program for all criteria compiles several times sooner.
-    found = (jax.jit(scores) if problem.wide else scores)(problem)
-    for name, (masks, expected) in table.items():
-        np.testing.assert_allclose(found[name], expected, rtol=1e-9, err_msg=name)
+    for name, (masks, expected) in recorded.scores(case, problem.columns).items():
+        found = getattr(ja.criteria, name)(problem, masks)
+        np.testing.assert_allclose(found, expected, rtol=1e-9, err_msg=name)
         literal = reference.mean_score(name, samples, masks[-1], basis=basis)
         assert literal == pytest.approx(expected[-1], rel=1e-9)
 
