@@ -46,13 +46,15 @@ def filled(scores: Float[Array, "N *shape"], score_at: Callable, chunk: int) -> 
         return scores
     length = scores.shape[0]
     chunk = jax.core.min_dim(chunk, length)
+    method = "compare_all" if jax.export.is_symbolic_dim(length) else "scan"
 
     def fill(scores: jax.Array) -> jax.Array:
         counts = wanted.cumsum(dtype=np.int32)
 
         def step(index: Int[Array, ""], scores: jax.Array) -> jax.Array:
             ranks = index * chunk + jnp.arange(1, chunk + 1, dtype=np.int32)
-            some = jnp.searchsorted(counts, ranks)  # past the end where no more are wanted
+            # A position is past the end where no more are wanted.
+            some = jnp.searchsorted(counts, ranks, method=method)
             return scores.at[some].set(score_at(jnp.minimum(some, length - 1)), mode="drop")
 
         return lax.fori_loop(0, (counts[-1] + chunk - 1) // chunk, step, scores)

@@ -165,7 +165,8 @@ class Scorer:
         )
         if width >= masks.shape[1]:
             return scores
-        return namespace(masks).where(stack.sizes > width, self._failed(stack.sizes), scores)
+        failed = self._failed(stack.sizes, self.criterion._takes_numpy(self.problem.kind))
+        return namespace(masks).where(stack.sizes > width, failed, scores)
 
     def _twice(self, statistics: Callable[[Array], Values]) -> tuple[Values, Values]:
         """The statistics, and those of the perturbed matrices unless the bound serves instead."""
@@ -203,11 +204,14 @@ class Scorer:
         finite = xp.isfinite(
             sum([*values.values(), *perturbed.values(), *self.minors.shared.values()])
         )
-        return xp.where(
-            finite & (moved <= _AMPLIFICATION * allowed), scores, self._failed(values["size"])
-        )
+        passed = finite & (moved <= _AMPLIFICATION * allowed)
+        built_in = self.criterion._takes_numpy(problem.kind)
+        return xp.where(passed, scores, self._failed(values["size"], built_in | (scores == np.inf)))
 
-    def _failed(self, sizes: Shaped[Array, "B"]) -> Scores:
-        """NaN, to have them rescored; or +inf, where their statistics cannot exist."""
-        undefined = self.minors.undefined(self.problem, sizes)
+    def _failed(self, sizes: Shaped[Array, "B"], needed: Bool[Array, "B"] | bool) -> Scores:
+        """NaN, to have them rescored; or +inf, where a statistic cannot exist and is `needed`.
+
+        A user's formula may read such a statistic and then choose another.
+        """
+        undefined = needed & self.minors.undefined(self.problem, sizes)
         return namespace(sizes).where(undefined, np.inf, np.nan).astype(self.problem.dtype)

@@ -43,6 +43,16 @@ def test_a_formula_over_the_mask_and_the_scatter_matrix_with_a_range_and_a_param
     np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
+def test_a_formula_may_pass_over_a_statistic_that_does_not_exist():
+    @ja.Criterion
+    def either(s):
+        return jnp.where(jnp.isfinite(s.log_det), s.log_det, s.trace)
+
+    repeated = ja.regression(X, np.column_stack([Y, Y[:, 0]]))
+    expected = [np.trace(V) + V[0, 0] for V in scatters]
+    np.testing.assert_allclose(either(repeated, masks), expected, rtol=1e-9)
+
+
 def test_a_formula_for_means_with_its_own_ridge():
     def penalised(s):
         return s.F + s.size
