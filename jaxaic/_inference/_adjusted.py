@@ -97,14 +97,14 @@ def _ranks_and_p_values(
     return np.array([ranks, np.searchsorted(best, ranks, side="right") / len(best)])
 
 
-def _next_term(
+def _best_waiting(
     problem: Regression,
     step: _Step,
     waiting: Bool[np.ndarray, " T"],
     shufflers: Sequence[Shuffler],
     report: Callable[[float], None],
-) -> tuple[int, float]:
-    """The waiting term that ranks best, and its p-value under the least favourable shuffler."""
+) -> tuple[np.ndarray, float]:
+    """The terms, with the best waiting one first, and its largest p-value under any shuffler."""
     n, terms = int(problem.n), np.concatenate([block.terms for block in step.blocks])
     observed = [one[0] for one in step.statistics(np.arange(n)[None], np.ones((1, 1)))]
     rows = 2 * len(step.gains) + len(step.spanned)
@@ -122,8 +122,16 @@ def _next_term(
     ranks, p_values = np.max(found, axis=0)
     # Terms beyond all the draws go by their fall per column, so the seed does not order them.
     falls = [one / block.rank for one, block in zip(observed[::2], step.blocks, strict=True)]
-    first = np.lexsort([-np.concatenate(falls), np.maximum(ranks, 0), ~waiting[terms]])[0]
-    return int(terms[first]), float(p_values[first])
+    order = np.lexsort([-np.concatenate(falls), np.maximum(ranks, 0), ~waiting[terms]])
+    return terms[order], float(p_values[order[0]])
+
+
+def _entering(space: Space, ranked: np.ndarray, waiting: Bool[np.ndarray, " T"]) -> int:
+    """The first of the `ranked` terms, or the best of those that it needs and that still wait."""
+    ready = space.completed(np.arange(len(waiting)) == ranked[0]) & waiting
+    if space.requires is not None:
+        ready &= ~(space.requires @ waiting)
+    return int(next((term for term in ranked if ready[term]), ready.argmax()))
 
 
 def adjusted_p_values(
@@ -137,8 +145,8 @@ def adjusted_p_values(
 ) -> tuple[Float[np.ndarray, " T"], list[int]]:
     """The p-values, which are NaN for included and unselected terms, and the order of entry.
 
-    A term enters with those that it needs, which then share its p-value. The walk ends at the first
-    value above `largest`, and the terms that still wait get 1.
+    An interaction is tested together with its main effects, but they enter first, one a step. The
+    walk ends at the first value above `largest`, and the terms that still wait get 1.
     """
     waiting, order = chosen & ~space.include, np.flatnonzero(space.include).tolist()
     p_values, steps, running = np.where(waiting, 1.0, np.nan), int(waiting.sum()), 0.0
@@ -163,10 +171,10 @@ def adjusted_p_values(
         def report_step(done: float, before: int = steps - int(waiting.sum())) -> None:
             report((before + done) / steps)
 
-        term, p_value = _next_term(problem, step, waiting, shufflers, report_step)
-        entering = space.completed(np.arange(len(chosen)) == term) & waiting
-        p_values[entering] = running = max(running, p_value)
-        order += np.flatnonzero(entering).tolist()
-        waiting = waiting & ~entering
+        ranked, p_value = _best_waiting(problem, step, waiting, shufflers, report_step)
+        term = _entering(space, ranked, waiting)
+        p_values[term] = running = max(running, p_value)
+        order.append(term)
+        waiting[term] = False
         residuals.fit(np.array(moves[term]))
     return p_values, order + np.flatnonzero(waiting).tolist()

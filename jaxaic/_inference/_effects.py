@@ -201,7 +201,7 @@ def discoveries(
         tests = tests.part(benjamini_hochberg(tests.p_values * factor, level / 2, count))
         blocks = [block for block in blocks if block.rank < model.residual_df]
         larger = p_values = tests.p_values * factor
-        shufflers = shufflers_for(problem, draws, seed, flips=False, adjusted=False)
+        shufflers = shufflers_for(problem, draws, seed, flips=False, adjusted=space.include.any())
         for at, shuffler in enumerate(shufflers if blocks and len(p_values) else []):
 
             def report_draws(done: float, at: int = at) -> None:
@@ -211,8 +211,10 @@ def discoveries(
             larger = np.maximum(larger, rates / count)
         return tests._replace(p_values=p_values).part(benjamini_hochberg(larger, level / 2, count))
 
+    # Beside unfitted main effects, an interaction would be credited with theirs.
+    offered = ~fitted if space.requires is None else ~fitted & ~(space.requires @ ~fitted)
     moves = moves_of(problem, set(np.flatnonzero(space.exclude).tolist()))
-    others = residuals.blocks(grouped_by_width({t: m for t, m in moves.items() if not fitted[t]}))
+    others = residuals.blocks(grouped_by_width({t: m for t, m in moves.items() if offered[t]}))
     others = [block for block in others if block.rank < model.residual_df]
     found = _joined(
         [

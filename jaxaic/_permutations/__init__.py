@@ -14,6 +14,7 @@ from jaxaic._permutations._shuffler import (
     check_draws,
     chunk_size,
     critical_rank,
+    fewest_draws,
     shufflers_for,
 )
 from jaxaic._permutations._walk import column_costs
@@ -27,6 +28,7 @@ __all__ = [
     "chunk_size",
     "column_costs",
     "critical_rank",
+    "fewest_draws",
     "grams",
     "grouped_by_width",
     "largest_falls",

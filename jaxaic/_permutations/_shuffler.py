@@ -25,12 +25,17 @@ def check_draws(draws: int, seed: int) -> None:
         )
 
 
+def fewest_draws(level: float) -> int:
+    """With fewer, no p-value can be as small as `level`."""
+    return max(1, math.ceil(1 / float(level) - 1 - 1e-9))
+
+
 def critical_rank(level: float, draws: int) -> int:
     """⌈(1 - level)(draws + 1)⌉: the rank among the draws that a statistic must beat."""
     # Rounding must not push a whole number up to the next.
     place = max(1, math.ceil((1 - float(level)) * (draws + 1) - 1e-9))
     if place > draws:
-        least = max(1, math.ceil(1 / float(level) - 1 - 1e-9))
+        least = fewest_draws(level)
         raise ValueError(f"draws must be at least {least} for level={level}, not {draws}.")
     return place
 

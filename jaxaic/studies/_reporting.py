@@ -113,7 +113,7 @@ DESIGNS = [
     ),
     Design("aicc, stepwise, p = 5", p=5, criterion="aicc", search="stepwise", max_size=None),
     Design("calibrated, 60 terms", terms=60, criterion="calibrated", max_size=None),
-    Design("p = 80, correlated noise", p=80, common=1),
+    Design("spherical, p = 80, correlated noise", p=80, criterion="spherical", common=1),
     Design("6 of 12 terms are factors", terms=12, factors=6),
     Design("inverse-variance weights", weights="noise"),
     Design("weights unrelated to variance", weights="nothing"),

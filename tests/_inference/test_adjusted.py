@@ -116,3 +116,15 @@ def test_an_interaction_is_found_though_its_main_effects_are_null():
     found = dict(zip(tests.terms, tests.adjusted_p_values, strict=True))
     assert found["a:b"] == 1 / 200
     assert found["c"] > 0.05
+
+
+def test_an_interaction_is_not_credited_with_its_main_effects():
+    """Each main effect alone is too weak to pass, but the three terms together do."""
+    X, Y = noise(12, 2, 1)
+    X[:, 1] = X[:, 0] + X[:, 1] / 20
+    responses = 20 * (X[:, [0]] - X[:, [1]]) + Y / 10
+    problem = ja.regression("~ a * b", pd.DataFrame(X, columns=[*"ab"]), responses=responses)
+    tests = listed(problem, [1, 1, 1]).tests(199)
+    assert tests.order[-1] == "a:b"
+    assert tests.adjusted_p_values[:2].max() < 0.05 < tests.adjusted_p_values[2]
+    assert listed(problem, [0, 0, 0]).effects().pairs == ()

@@ -12,7 +12,7 @@ from jaxaic._inference import (
     redundancy_analysis,
 )
 from jaxaic._inputs import labels_of, rows_of
-from jaxaic._permutations import check_draws, critical_rank
+from jaxaic._permutations import check_draws, fewest_draws
 from jaxaic._progress import progress_of
 from jaxaic._results._estimates import Estimates
 from jaxaic._results._reports._effects import Effects
@@ -91,20 +91,22 @@ class Reports(Estimates):
     def effects(
         self,
         level: float = 0.05,
-        draws: int = 999,
+        draws: int | None = None,
         seed: int = 0,
         *,
         progress: bool | Literal["auto"] = "auto",
     ) -> Effects:
         """The pairs of a term and a response that pass a false discovery rate.
 
-        It fits the included terms, and the selected ones whose adjusted p-value is at most `level`.
-        Half of the level goes to those terms on each response. The other half goes to each
-        response's best other term, which finds an effect that is too local to be selected.
+        It fits the included terms, and the selected ones whose adjusted p-value is at most `level`,
+        provided that one is at most half of it. Half of the level goes to those terms on each
+        response. The other half goes to each response's best other term, which finds an effect
+        that is too local to be selected.
 
         Args:
             level: The share of the listed pairs that may be false, on average.
-            draws: As for `tests`.
+            draws: The permutations for each test, at least `2 / level - 1`. By default that or
+                999, whichever is more.
             seed: As for `tests`.
             progress: As for `tests`.
 
@@ -117,13 +119,18 @@ class Reports(Estimates):
         """
         problem, space = self._with_rows("effects"), self._space
         check_level(level)
+        least = fewest_draws(level / 2)
+        draws = max(999, least) if draws is None else draws
         check_draws(draws, seed)
-        critical_rank(level, draws)
+        if draws < least:
+            raise ValueError(f"draws must be at least {least} for level={level}, not {draws}.")
         with progress_of("permuting", progress) as report:
             adjusted, _ = adjusted_p_values(
                 problem, space, self._chosen, draws, seed, lambda d: report(0.7 * d), level
             )
-            fitted = space.include | (adjusted <= level)
+            # With no signal, a term fitted by chance shows effects. That chance must be no more
+            # than the first family's half of the level, or the two families could exceed it.
+            fitted = space.include | ((adjusted <= level) & np.any(adjusted <= level / 2))
             found = discoveries(
                 problem, space, fitted, level, draws, seed, lambda d: report(0.7 + 0.3 * d)
             )

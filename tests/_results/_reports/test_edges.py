@@ -147,7 +147,7 @@ def test_progress_is_shown_on_request(capsys):
         ("tests", {"seed": -1}, "seed must be 0 or more"),
         ("tests", {"progress": "yes"}, "progress must be"),
         ("effects", {"level": 5}, "level must be above 0"),
-        ("effects", {"level": 1e-4}, "draws must be at least 9999"),
+        ("effects", {"draws": 19}, "draws must be at least 39"),
         ("ordination", {"scaling": 3}, "1 or 2"),
     ],
 )
