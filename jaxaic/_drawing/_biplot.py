@@ -102,6 +102,6 @@ def biplot(picture: Biplot, most: int, ax: "Axes | None") -> "Axes":
     ax.axvline(0, color="0.85", linewidth=0.8, zorder=0)
     ax.set_xlabel(f"RDA1 ({picture.explained[0]:.1%} of the variance)")
     cut = max(len(picture.terms), len(picture.responses)) > most
-    rest = f"\n(the {most} longest of each are named)" * cut
-    title(ax, f"Rows (grey), terms (blue) and responses (red), each on its own scale{rest}")
+    rest = f"; the {most} longest are named" * cut
+    title(ax, f"Rows (grey), terms (blue) and responses (red)\n(scaled separately{rest})")
     return ax
