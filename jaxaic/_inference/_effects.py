@@ -201,7 +201,9 @@ def discoveries(
         tests = tests.part(benjamini_hochberg(tests.p_values * factor, level / 2, count))
         blocks = [block for block in blocks if block.rank < model.residual_df]
         larger = p_values = tests.p_values * factor
-        shufflers = shufflers_for(problem, draws, seed, flips=False, adjusted=space.include.any())
+        shufflers = shufflers_for(
+            problem, draws, seed, flips=False, adjusted=bool(space.include.any())
+        )
         for at, shuffler in enumerate(shufflers if blocks and len(p_values) else []):
 
             def report_draws(done: float, at: int = at) -> None:
