@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxaic._drawing._canvas import LITERAL, new_figure, title
+from jaxaic._typing import Float
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
 
 from jaxaic._drawing._canvas import LITERAL, height_for, label_rows, new_figure, title, unshown
+from jaxaic._typing import Bool, Float
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Float
 from scipy.special import ndtri
 
 from jaxaic._drawing._canvas import new_figure, title
+from jaxaic._typing import Float
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

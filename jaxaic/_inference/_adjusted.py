@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
 
 from jaxaic._inference._anova import fewest_columns
 from jaxaic._permutations import (
@@ -26,6 +25,7 @@ from jaxaic._permutations import (
     shuffled_products,
     shufflers_for,
 )
+from jaxaic._typing import Bool, Float
 from jaxaic.problems import Regression
 from jaxaic.search import Space
 

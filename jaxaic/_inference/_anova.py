@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
 
+from jaxaic._typing import Bool, Float, Int
 from jaxaic.problems import Regression
 from jaxaic.search import Space
 

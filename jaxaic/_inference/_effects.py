@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
 from scipy.special import betainc, betaincinv, fdtrc
 
 from jaxaic._inference._anova import Anova, anova, f_ratio
@@ -24,6 +23,7 @@ from jaxaic._permutations import (
     shuffled_products,
     shufflers_for,
 )
+from jaxaic._typing import Bool, Float, Int
 from jaxaic.linalg import positive
 from jaxaic.problems import Regression
 from jaxaic.search import Space

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxaic._inference._anova import Anova, fewest_columns
 from jaxaic._permutations import Residuals, chunk_size, shuffled_products, shufflers_for
+from jaxaic._typing import Float
 from jaxaic.problems import Regression
 
 # A draw that gives the data's statistic, up to rounding, counts against the term.

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxaic._inference._anova import Anova
+from jaxaic._typing import Float
 from jaxaic.linalg import positive
 from jaxaic.problems import Regression
 

@@ -1,26 +1,13 @@
 """The rows as the user gave them, for results that have a row for each observation."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
 
 from jaxaic._inputs._labels import labels_of
+from jaxaic._typing import Float
 from jaxaic.problems import Regression
-
-
-class AnnotatedRows(NamedTuple):
-    """A problem's `rows`, followed by what the reduction does not see or does not keep."""
-
-    x: Float[np.ndarray, "n K"]
-    y: Float[np.ndarray, "n p"]
-    root_weights: Float[np.ndarray, " n"]
-    labels: np.ndarray | None  # a pandas index, as an array
-    offset: Float[np.ndarray, "given #p"] | None
-    counted: Bool[np.ndarray, " given"]  # the rows of positive weight
-    weightless_x: Float[np.ndarray, "given-n K"]
-    weightless_y: Float[np.ndarray, "given-n p"]
 
 
 class GivenRows(NamedTuple):
@@ -45,9 +32,13 @@ def annotated(
         labels = None
     if labels is None and offset is None and counted.all():
         return problem
-    weightless = (np.asarray(values)[~counted].astype(float) for values in (x, y))
-    rows = AnnotatedRows(*problem.rows, labels, offset, counted, *weightless)
-    return replace(problem, rows=cast(Any, rows))
+    weightless = (
+        counted,
+        np.asarray(x)[~counted].astype(float),
+        np.asarray(y)[~counted].astype(float),
+    )
+    rows = problem.rows._replace(labels=labels, offset=offset, weightless=weightless)
+    return replace(problem, rows=rows)
 
 
 def rows_of(problem: Regression, wanted: str) -> Any:
@@ -66,7 +57,7 @@ def given_rows(problem: Regression, columns: np.ndarray, wanted: str) -> GivenRo
     rows: Any = rows_of(problem, wanted)
     x = rows.x[:, columns] * problem.x_scale[columns] / rows.root_weights[:, None]
     y = rows.y * problem.y_scale / rows.root_weights[:, None]
-    if not isinstance(rows, AnnotatedRows):
+    if rows.weightless is None:
         labels = labels_of(problem)
         if labels.offset is not False or getattr(labels.coding, "offset_specs", False):
             raise ValueError(
@@ -74,8 +65,9 @@ def given_rows(problem: Regression, columns: np.ndarray, wanted: str) -> GivenRo
                 "did not keep. Make it again with jaxaic.regression."
             )
         return GivenRows(x, y, 0.0, rows.root_weights, None)
-    order = np.argsort(np.argsort(~rows.counted, kind="stable"))
-    x = np.vstack([x, rows.weightless_x[:, columns] - problem.x_mean[columns]])[order]
-    y = np.vstack([y, rows.weightless_y - problem.y_mean])[order]
-    root_weights = np.pad(rows.root_weights, (0, len(rows.weightless_y)))[order]
+    counted, weightless_x, weightless_y = rows.weightless
+    order = np.argsort(np.argsort(~counted, kind="stable"))
+    x = np.vstack([x, weightless_x[:, columns] - problem.x_mean[columns]])[order]
+    y = np.vstack([y, weightless_y - problem.y_mean])[order]
+    root_weights = np.pad(rows.root_weights, (0, len(weightless_y)))[order]
     return GivenRows(x, y, 0.0 if rows.offset is None else rows.offset, root_weights, rows.labels)

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
 
 from jaxaic._permutations._moves import MovesByWidth
+from jaxaic._typing import Float, Int
 from jaxaic.linalg import positive
 from jaxaic.problems import Regression
 

@@ -40,10 +40,6 @@ TYPES = {
         "terms responses df residual_df f p_values estimates",
     ),
     # Inputs
-    "inputs.AnnotatedRows": (
-        "_inputs._given_rows:AnnotatedRows",
-        "x y root_weights labels offset counted weightless_x weightless_y",
-    ),
     "inputs.FormulaCoding": (
         "_inputs._formula:FormulaCoding",
         "names levels summed state spec offset_specs entangled",
@@ -64,7 +60,10 @@ TYPES = {
         "independent y_independent finite future random spectra intercept labels aliases "
         "weight_unit rows observations",
     ),
-    "problems.Rows": ("problems._regression._problem:Rows", "x y root_weights"),
+    "problems.Rows": (
+        "problems._regression._problem:Rows",
+        "x y root_weights labels offset weightless",
+    ),
     "problems.Spectra": (
         "problems:Spectra",
         "x e along across w cross cross_total log_det whitened_cross whitened_total",

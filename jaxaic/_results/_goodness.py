@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxaic._results._fitting import Fit, Parts, on_host
+from jaxaic._typing import Float
 from jaxaic.problems import Regression
 
 

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxaic._devices import Executor, apart
+from jaxaic._progress import progress_bar
 from jaxaic._results import Result
 from jaxaic._scoring import check_single
 from jaxaic._selection._advice import (
@@ -28,7 +29,6 @@ from jaxaic._selection._diagnosis import (
     screened,
 )
 from jaxaic._selection._notes import notes
-from jaxaic._selection._progress import progress_bar
 from jaxaic._selection._stopping import CalibrationWatch, warn_if_interrupted
 from jaxaic.criteria import Criterion, aic, as_calibrator
 from jaxaic.linalg import is_traced
@@ -128,8 +128,6 @@ def select(
     """
     if time_limit is not None and not time_limit >= 0:
         raise ValueError(f"time_limit must be 0 or more seconds, or None, not {time_limit}.")
-    if progress not in (True, False, "auto"):
-        raise ValueError(f"progress must be True, False or 'auto', not {progress!r}.")
     top, executor = whole_number(top, "top", 1), Executor(devices)
     clock = Clock(time_limit, executor)
     automatic = {name for name, v in [("criterion", criterion), ("search", search)] if _is_auto(v)}

@@ -3,7 +3,8 @@
 import dataclasses
 import warnings
 
-from jaxaic.search import Clock, Outcome, Report
+from jaxaic._progress import Report
+from jaxaic.search import Clock, Outcome
 
 # A calibration may overrun the clock by so many seconds, since a part of one is of little use.
 _CALIBRATION_GRACE = 1.0

@@ -23,7 +23,6 @@ from jaxaic.search._core import (
     Evaluator,
     Job,
     Outcome,
-    Report,
     Request,
     Search,
     Space,

@@ -13,7 +13,7 @@ from jaxaic._inference import (
 )
 from jaxaic._inputs import labels_of, rows_of
 from jaxaic._permutations import check_draws, fewest_draws
-from jaxaic._progress import progress_of
+from jaxaic._progress import progress_bar
 from jaxaic._results._estimates import Estimates
 from jaxaic._results._reports._effects import Effects
 from jaxaic._results._reports._ordination import Ordination
@@ -70,11 +70,13 @@ class Reports(Estimates):
         model = anova(problem, space, chosen)
         # The marginal tests together cost about as much as one step of the adjusted ones.
         first = 1 / (1 + np.sum(chosen & ~space.include))
-        with progress_of("permuting", progress) as report:
+        with progress_bar(progress) as report_of:
+            report = report_of("permuting")
             marginal = marginal_p_values(problem, model, draws, seed, lambda d: report(first * d))
             adjusted, order = adjusted_p_values(
                 problem, space, chosen, draws, seed, lambda d: report(first + (1 - first) * d)
             )
+            report(1.0)
         labels = labels_of(problem).terms
         return TermTests(
             terms=tuple(labels[at] for at in model.terms),
@@ -124,7 +126,8 @@ class Reports(Estimates):
         check_draws(draws, seed)
         if draws < least:
             raise ValueError(f"draws must be at least {least} for level={level}, not {draws}.")
-        with progress_of("permuting", progress) as report:
+        with progress_bar(progress) as report_of:
+            report = report_of("permuting")
             adjusted, _ = adjusted_p_values(
                 problem, space, self._chosen, draws, seed, lambda d: report(0.7 * d), level
             )
@@ -134,6 +137,7 @@ class Reports(Estimates):
             found = discoveries(
                 problem, space, fitted, level, draws, seed, lambda d: report(0.7 + 0.3 * d)
             )
+            report(1.0)
         return Effects(labels_of(problem), found, float(level), fitted, self._chosen)
 
     def ordination(self, scaling: Literal[1, 2] = 2) -> Ordination:

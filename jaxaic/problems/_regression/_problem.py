@@ -35,11 +35,18 @@ class Spectra(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """The rows of positive weight in their own order, as `Regression.x` and `y` before rotation."""
+    """The rows of positive weight in their own order, as `Regression.x` and `y` before rotation.
+
+    The optional fields hold what results with a row for each observation need besides.
+    """
 
     x: np.ndarray
     y: np.ndarray
     root_weights: np.ndarray  # each row has been multiplied by its own
+    labels: np.ndarray | None = None  # a pandas index, as an array
+    offset: np.ndarray | None = None
+    # Which of the given rows have positive weight, and the others as they were given.
+    weightless: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
 
 class Aliases(NamedTuple):

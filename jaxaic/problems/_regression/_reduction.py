@@ -117,7 +117,7 @@ def _reduce(xp: Any, data: Observations, spectra: bool = True) -> Regression:
     rows = None
     if xp is np:
         counted = slice(None) if weights.all() else weights > 0
-        rows = Rows(*(np.asarray(part[counted]) for part in (x, y, weights**0.5)))
+        rows = Rows(np.asarray(x[counted]), np.asarray(y[counted]), np.sqrt(weights[counted]))
         x, y = _fewer_rows(np, x, y)
     y_core = y * units if y_core is None else y_core
     independent = independent_columns(x, x_tolerance)

@@ -6,7 +6,7 @@ from jaxaic.search._core._cuts import Cuts, is_dependent
 from jaxaic.search._core._driver import Driver
 from jaxaic.search._core._evaluator import Evaluator
 from jaxaic.search._core._incumbents import TIE, Incumbents, keys, ranking, tied_with
-from jaxaic.search._core._job import Job, Report, Search
+from jaxaic.search._core._job import Job, Search
 from jaxaic.search._core._outcome import Outcome, Step, Stop, Totals
 from jaxaic.search._core._request import Request
 from jaxaic.search._core._space import Index, Mask, Masks, Positions, Scores, Space, count_subsets

@@ -2,12 +2,12 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 
+from jaxaic._progress import Report
 from jaxaic.search._core._clock import Clock
 from jaxaic.search._core._evaluator import Evaluator
 from jaxaic.search._core._incumbents import Incumbents
@@ -15,8 +15,6 @@ from jaxaic.search._core._outcome import Outcome, Totals
 from jaxaic.search._core._request import Request
 from jaxaic.search._core._space import Masks, Scores
 
-# Called with the fraction of the work that is done.
-Report = Callable[[float], None]
 # A list longer than this is refitted in batches, which may overrun the clock by so many seconds.
 _LONG_LIST, _LONG_LIST_GRACE = 2048, 1.0
 
