@@ -78,7 +78,7 @@ def enumeration_routes() -> Iterator[Row]:
     ranks = np.array_split(np.arange(math.comb(106, 4)), 256)
     unranking, _ = once(lambda: [order._subsets(4, some) for some in ranks])
     case = "enumeration by size, up to 4 of yeast 106"
-    yield Row(case, first, warm, "the same, and unranking on the host", warm + unranking)
+    yield Row(case, first, warm, "the host's unranking alone", unranking)
     masks = order.terms(order.starts[4], np.arange(2**19))
     stack = timed(partial(ja.criteria.aicc, problem, masks, devices=jax.devices()), 2).warm
     yield Row(case, None, warm, "a stack of masks", stack * result.scored / len(masks))

@@ -32,9 +32,13 @@ def _echo(shared: None, value: jax.Array) -> jax.Array:
 
 @contextlib.contextmanager
 def apart() -> Iterator[None]:
-    """Leave the caller's trace, mesh and checks for NaN, by which kernels mark a failed test."""
-    with jax.core.eval_context(), jax.set_mesh(None), jax.debug_nans(False), jax.debug_infs(False):
-        yield
+    """Leave the caller's trace and mesh, and its guards against NaN and against transfers.
+
+    Kernels mark a failed error test by NaN, and their inputs are meant to come from the host.
+    """
+    with jax.core.eval_context(), jax.set_mesh(None), jax.debug_nans(False), jax.debug_infs(False):  # noqa: SIM117
+        with jax.transfer_guard_host_to_device("allow"):
+            yield
 
 
 class Executor:

@@ -1,6 +1,7 @@
 """JAX users' habits on four CPU devices. test_executor.py runs them in a process of their own."""
 
 import re
+from functools import partial
 
 import jax
 import numpy as np
@@ -18,6 +19,7 @@ X = rng.normal(size=(30, 6))
 YS = X[:, [1]] + rng.normal(size=(8, 30, 2))
 PROBLEM, MASKS = ja.regression(X, YS[0]), rng.random((1024, 6)) < 0.5
 EXPECTED = np.array([reference.regression_score("aicc", X, YS[0], mask) for mask in MASKS])
+SLOPES = jax.grad(lambda masks: ja.criteria.aicc(PROBLEM, masks).sum())
 
 
 @pytest.fixture(params=[AxisType.Explicit, AxisType.Auto], ids=lambda kind: kind.name)
@@ -89,12 +91,15 @@ def test_vmap_of_means_and_of_a_search_over_sharded_data(mesh):
     )
 
 
-def test_a_gradient_over_sharded_soft_masks(mesh):
-    soft = rng.uniform(0.1, 0.9, (8, 6))
-    slopes = jax.grad(lambda masks: ja.criteria.aicc(PROBLEM, masks).sum())
+@pytest.mark.parametrize("mapped", [False, True])
+def test_a_gradient_over_sharded_soft_masks(mesh, mapped):
+    soft = np.random.default_rng(1).uniform(0.1, 0.9, (8, 6))
+    slopes = jax.vmap(SLOPES) if mapped else SLOPES
+    # XLA partitions a mapped derivative over automatic axes itself, and exchanges some shards.
+    call = jax.jit(slopes) if mapped and mesh.auto_axes else partial(stays_sharded, slopes)
     with jax.set_mesh(mesh):
-        found = [stays_sharded(f, split(soft, mesh)) for f in (slopes, jax.vmap(slopes))]
-    np.testing.assert_allclose(found, [slopes(soft)] * 2)
+        found = call(split(soft, mesh))
+    np.testing.assert_allclose(found, SLOPES(soft))
 
 
 def test_data_on_one_axis_of_a_mesh_and_masks_on_another():

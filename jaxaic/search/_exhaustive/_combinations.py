@@ -14,7 +14,7 @@ import numpy as np
 from jaxaic._devices import costs, for_backend
 from jaxaic._scoring import Scorer, in_chunks, qr_chunk, score_chunk
 from jaxaic._typing import Array, Bool, Float, Int, Scalar
-from jaxaic.linalg import Listed, namespace, precise, scan, summed_at, take
+from jaxaic.linalg import Listed, barrier, namespace, precise, scan, summed_at, take
 from jaxaic.search._core import Cuts, Driver, Index, Job, Masks, Positions, Space
 from jaxaic.search._exhaustive._blocks import (
     BLOCKS_IN_A_CALL,
@@ -69,7 +69,8 @@ def _unrank(offsets: Int[Array, "B"], ranks: _Ranks) -> Int[Array, "slots B"]:
         base, found = agrees * length, xp.zeros_like(remainder)
         for bit in reversed(range(length.bit_length() - 1)):
             higher = found + (1 << bit)
-            found = xp.where(take(table, base + higher) <= remainder, higher, found)
+            # Without the barrier, XLA would repeat each step within all the later ones.
+            found = barrier(xp.where(take(table, base + higher) <= remainder, higher, found))
         agrees = (slot >= ranks.size) | (agrees & (found == ranks.first[slot]))
         return (xp.where(agrees, remainder, remainder - table[base + found]), agrees), found
 
@@ -102,7 +103,7 @@ def _kernel(width: int, length: int, scorer: Scorer, task: _Task) -> tuple:
 
     def block(index: Index) -> tuple[Summary, Float[Array, "B"]]:
         offsets = index * length + xp.arange(length, dtype=np.int32)
-        chosen = task.free[_unrank(xp.minimum(offsets, task.candidates - 1), ranks)]
+        chosen = barrier(take(task.free, _unrank(xp.minimum(offsets, task.candidates - 1), ranks)))
         products = xp.where(used, cut_rows[:, chosen], 0).sum(1)
         broken = products >= (cut_bounds - cut_rows @ space.include)[:, None]
         marginality = (cut_rows < 0).any(1)
