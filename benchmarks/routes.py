@@ -22,6 +22,7 @@ from jaxaic.search import Job, Request, Space
 from jaxaic.search._core import Cuts
 from jaxaic.search._exhaustive._combinations import Combinations
 from jaxaic.search._local import Neighbours, _descent
+from jaxaic.search._proof import _branch_and_bound
 from jaxaic.search._proof._open_list import OpenList
 from jaxaic.search._proof._plan import Plan
 from jaxaic.search._proof._workers import Workers
@@ -92,17 +93,19 @@ def enumeration_routes() -> Iterator[Row]:
 @benchmark
 def proof_routes() -> Iterator[Row]:
     proof = partial(ja.select, search="branch_and_bound")
-    short = partial(proof, ja.regression(*diabetes(50)), "bic")
+    short = partial(proof, ja.regression(*diabetes(50)), "aic", top=1)
     with _in_numpy():
         whole = patch(OpenList, "widths", lambda self, _, rows: np.full(len(rows), self.width))
         yield _pair("narrowing, diabetes 50", short, "one width", whole)
-        hard = partial(proof, ja.regression(*diabetes(50)), "aic", top=1)
-        yield _pair("restarts, diabetes 50, `aic`", hard, "stepwise alone", patch(Plan, "_restart"))
-    long = partial(proof, ja.regression(*yeast(37)), "aicc")
-    yield _drivers("depth-first workers, yeast 37", long)
+        yield _pair("restarts, diabetes 50", short, "stepwise alone", patch(Plan, "_restart"))
+        sizes = partial(proof, ja.regression(*yeast(25)), "bic", each_size=True)
+        unseeded = patch(_branch_and_bound, "walk_every_size")
+        yield _pair("seeds of every size, yeast 25", sizes, "stepwise alone", unseeded)
+    long = partial(proof, ja.regression(*yeast(36)), "aicc")
+    yield _drivers("depth-first workers, yeast 36", long)
     compiled = partial(long, devices=jax.devices())
     yield _pair(
-        "work stealing, yeast 37", compiled, "none", patch(Workers, "steal", return_value=[])
+        "work stealing, yeast 36", compiled, "none", patch(Workers, "steal", return_value=[])
     )
     components = ja.two_sample(*leukemia(24))
     by_sort, every = (

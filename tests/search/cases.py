@@ -31,8 +31,11 @@ def data(scenario, seed=0, responses=RESPONSES):
 
 
 def extras(X):
-    """What the criteria for prediction and for random predictors need."""
-    return {"future": X[:5] + 0.5, "random": np.arange(COLUMNS) % 3 == 0}
+    """What the criteria for prediction and for random predictors need.
+
+    The future rows keep any dependence of the columns, or the full model could not predict them.
+    """
+    return {"future": 1.5 * X[:5], "random": np.arange(COLUMNS) % 3 == 0}
 
 
 def regression(scenario, seed=0, responses=RESPONSES):
