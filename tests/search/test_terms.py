@@ -1,5 +1,6 @@
 """Every search keeps a term's columns together and an interaction with its main effects."""
 
+import functools
 import itertools
 import math
 
@@ -28,12 +29,18 @@ def problem_with_terms(seed, marginality=True):
     return ja.regression(FORMULA, frame_with_terms(seed), marginality=marginality)
 
 
+def coded(column):
+    """A number as it is, and a factor by contrasts that sum to zero."""
+    if column.dtype != "category":
+        return column.to_numpy()[:, None]
+    indicators = pd.get_dummies(column).to_numpy(float)
+    return indicators[:, :-1] - indicators[:, -1:]
+
+
 def literal_aic(seed, problem):
-    """The reference's `aic`, on columns that are coded here by treatment contrasts."""
-    frame, blocks = frame_with_terms(seed), []
-    for term in problem.labels.terms:
-        parts = (pd.get_dummies(frame[[name]], drop_first=True) for name in term.split(":"))
-        blocks.append(math.prod(part.to_numpy(float) for part in parts))
+    """The reference's `aic`, on columns that are coded here."""
+    frame, terms = frame_with_terms(seed), problem.labels.terms
+    blocks = [math.prod(coded(frame[name]) for name in term.split(":")) for term in terms]
     order = np.argsort(np.argsort(problem.labels.term_of, kind="stable"))
     return cases.literal("aic", np.hstack(blocks)[:, order], frame[["y", "z"]].to_numpy())
 
@@ -117,16 +124,19 @@ def garages(seed):
     return frame
 
 
-def by_rank(frame, terms, names):
+@functools.cache
+def garage_columns(seed, term):
+    return pd.get_dummies(garages(seed)[[term]]).to_numpy(float)
+
+
+def by_rank(seed, terms, names):
     """AIC of the span of these terms, or +inf if one adds nothing to the others."""
 
     def design(terms):
-        return np.column_stack(
-            [np.ones(80), *(pd.get_dummies(frame[[term]]) for term in terms)]
-        ).astype(float)
+        return np.column_stack([np.ones(80), *(garage_columns(seed, term) for term in terms)])
 
     chosen = list(itertools.compress(names, terms))
-    X, Y = design(chosen), frame[["y", "z"]].to_numpy()
+    X, Y = design(chosen), np.hstack([garage_columns(seed, name) for name in "yz"])
     rank = np.linalg.matrix_rank(X)
     if any(np.linalg.matrix_rank(design(set(chosen) - {term})) == rank for term in chosen):
         return np.inf
@@ -146,7 +156,7 @@ def test_factors_that_share_a_level_cost_the_rank_that_they_add(select, seed):
     problem = ja.regression("y + z ~ .", frame)
     names, term_of = problem.labels.terms, list(problem.labels.term_of)
     terms = np.array(list(itertools.product([True, False], repeat=len(names))))
-    literal = np.array([by_rank(frame, one, names) for one in terms])
+    literal = np.array([by_rank(seed, one, names) for one in terms])
     for call in ja.criteria.aic, jax.jit(ja.criteria.aic):
         np.testing.assert_allclose(call(problem, terms[:, term_of]), literal, rtol=1e-9)
     masks, scores = cases.ranked(terms, literal)
@@ -156,7 +166,7 @@ def test_factors_that_share_a_level_cost_the_rank_that_they_add(select, seed):
     for search in "forward", "backward", "stepwise":
         result = ja.select(problem, "aic", search, top=50)
         assert {"kind", "finish"} <= set(result.selected)
-        expected = [by_rank(frame, one, names) for one in result._space.terms(result.masks)]
+        expected = [by_rank(seed, one, names) for one in result._space.terms(result.masks)]
         np.testing.assert_allclose(result.scores, expected, rtol=1e-9)
     np.testing.assert_array_equal(ja.search.stepwise(problem, "aic").mask, result.masks[0])
 
