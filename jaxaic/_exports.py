@@ -5,13 +5,20 @@ import pickle
 import jax
 
 from jaxaic._pickles import dumps
-from jaxaic.criteria import Criterion
+from jaxaic.criteria import Bayes, Criterion
 from jaxaic.problems import Aliases, Means, Regression, Spectra, Spectrum, WelchMeans
-from jaxaic.search import Found
+from jaxaic.search import Found, Sampled
 
 # Saved exports hold these names, and each type's leaves in order, so neither may change.
-_TUPLES = {"Aliases": Aliases, "Found": Found, "Spectra": Spectra, "Spectrum": Spectrum}
+_TUPLES = {
+    "Aliases": Aliases,
+    "Found": Found,
+    "Sampled": Sampled,
+    "Spectra": Spectra,
+    "Spectrum": Spectrum,
+}
 _NODES = {
+    "Bayes": Bayes,
     "Criterion": Criterion,
     "Means": Means,
     "Regression": Regression,

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxaic._extras import require
 from jaxaic._inputs import Table, check_complete, labels_of, names_of, read_numbers, regression
-from jaxaic._results import Shrunken
+from jaxaic._results import Average, Shrunken
 from jaxaic._selection import select
 
 require("sklearn", "sklearn")
@@ -149,8 +149,9 @@ class SubsetSelector(SelectorMixin, _Subset):
 class SubsetRegressor(RegressorMixin, _Subset):
     """Least squares on the features of the linear model that has the best score.
 
-    The parameters are those of `SubsetSelector`, and `shrink`: whether to use the result's
-    `shrunken()` estimates, which differ from least squares with three responses or more.
+    The parameters are those of `SubsetSelector`, and two more. `shrink` takes the result's
+    `shrunken()` estimates, which differ from least squares with three responses or more. `average`
+    takes its `average()`, which under "bayes" predicts best, and uses features beyond `support_`.
 
     Attributes:
         coef_: float[n_targets, n_features], or float[n_features] if `y` had one dimension. It is
@@ -170,8 +171,8 @@ class SubsetRegressor(RegressorMixin, _Subset):
     """
 
     # Estimators that were pickled without these attributes read them here.
-    shrink = False
-    _shrunken: Shrunken | None = None
+    shrink = average = False
+    _shrunken: Shrunken | Average | None = None  # the estimates, unless they are the result's own
 
     def __init__(
         self,
@@ -186,6 +187,7 @@ class SubsetRegressor(RegressorMixin, _Subset):
         top: int = 10,
         time_limit: float | None = None,
         shrink: bool = False,
+        average: bool = False,
     ) -> None:
         # scikit-learn finds the parameters in the signature, which must therefore list them all.
         super().__init__(
@@ -200,9 +202,11 @@ class SubsetRegressor(RegressorMixin, _Subset):
             time_limit=time_limit,
         )
         self.shrink = shrink
+        self.average = average
 
     def _keep_estimates(self, one_response: bool) -> None:
-        self._shrunken = self.result_.shrunken() if self.shrink else None
+        average = self.result_.average() if self.average else None
+        self._shrunken = (average or self.result_).shrunken() if self.shrink else average
         estimates, which = self._shrunken or self.result_, 0 if one_response else slice(None)
         self.coef_ = self._by_feature(estimates.coefficients).T[which]
         self.intercept_ = estimates.intercept[which]

@@ -4,6 +4,7 @@ from jaxaic._drawing._biplot import Biplot, biplot
 from jaxaic._drawing._canvas import LITERAL, MOST_ROWS, unshown
 from jaxaic._drawing._changes import Changes, score_changes
 from jaxaic._drawing._effects import EffectGrid, effect_map
+from jaxaic._drawing._probabilities import Probabilities, probabilities
 from jaxaic._drawing._residuals import residual_plot
 from jaxaic._drawing._risk import Curve, risk_by_criterion, risk_by_model
 from jaxaic._drawing._selection import Ranking, importance, inclusion_map, overview, score_by_size
@@ -16,12 +17,14 @@ __all__ = [
     "Changes",
     "Curve",
     "EffectGrid",
+    "Probabilities",
     "Ranking",
     "biplot",
     "effect_map",
     "importance",
     "inclusion_map",
     "overview",
+    "probabilities",
     "residual_plot",
     "risk_by_criterion",
     "risk_by_model",

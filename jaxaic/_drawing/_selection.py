@@ -18,6 +18,7 @@ from jaxaic._drawing._canvas import (
     unshown,
 )
 from jaxaic._drawing._changes import Changes, score_changes
+from jaxaic._drawing._probabilities import Probabilities, probabilities
 from jaxaic._drawing._shares import shade_cells, share_bars
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ class Ranking(NamedTuple):
     models: np.ndarray  # bool[M, T]
     weights: np.ndarray  # float[M]
     weighed: str  # the models over which the weights sum to 1
+    listed_only: bool  # whether those are these M alone
     criterion: str
     score: float  # the selected model's
     sizes: np.ndarray
@@ -131,10 +133,25 @@ def importance(ranking: Ranking, most: int, ax: "Axes | None") -> "Axes":
     return share_bars(bars, heading, f"weight summed over {ranking.weighed}", ax)
 
 
-def overview(ranking: Ranking, changes: Callable[[], Changes]) -> "Figure":
+def _sampled_overview(ranking: Ranking, sampled: Probabilities) -> "Figure":
+    lower = height_for(len(_inclusion_rows(ranking, MOST_ROWS)[0]))
+    figure = new_figure(11, 3.8 + lower)
+    above, below = figure.subfigures(2, height_ratios=[3.8, lower])  # type: ignore[misc]
+    probabilities(sampled, None, None, above.add_subplot())
+    score_by_size(ranking, below.add_subplot(1, 2, 1))
+    inclusion_map(ranking, MOST_ROWS, below.add_subplot(1, 2, 2))
+    return figure
+
+
+def overview(
+    ranking: Ranking, changes: Callable[[], Changes], sampled: Probabilities | None
+) -> "Figure":
     """`changes` costs a score for each term, so it is called only if it will be drawn."""
+    if sampled is not None:
+        return _sampled_overview(ranking, sampled)
     names = ranking.names[:MOST_ROWS]
-    decided = np.all(np.maximum(ranking.importance, 1 - ranking.importance) > _SURE)
+    # Over a few listed models, importance says 1 of terms that are far from certain.
+    decided = ranking.listed_only or np.all(abs(ranking.importance - 0.5) > _SURE - 0.5)
     bars = names if decided else _importance_bars(ranking, MOST_ROWS)[0]
     lower = height_for(max(len(bars), len(_inclusion_rows(ranking, MOST_ROWS)[0])))
     figure = new_figure(10 + 0.14 * max(map(len, names), default=0), 2.8 + lower)

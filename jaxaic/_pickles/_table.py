@@ -24,6 +24,11 @@ _FIGURES = "frequency inclusion size valid score sd risk bias mse regret error c
 
 # Stable name: (place, fields).
 TYPES = {
+    "criteria.Bayes": (
+        "criteria:Bayes",
+        "regression means ridge_factor name bound ridge_kinds parameters ridge __doc__ __name__ "
+        "_varying _design _estimation",
+    ),
     "criteria.Criterion": (
         "criteria:Criterion",
         "regression means ridge_factor name bound ridge_kinds parameters ridge __doc__ __name__ "
@@ -81,9 +86,11 @@ TYPES = {
         "_results:Effects",
         "level fitted_terms _found _fitted _chosen _terms _responses",
     ),
+    "results.CredibleSet": ("_results:CredibleSet", "terms probability correlation"),
+    "results.CredibleSets": ("_results:CredibleSets", "_sets level"),
     "results.Fit": (
         "_results._fitting:Fit",
-        "columns values variances intercept_variances repeated",
+        "columns values variances intercept_variances repeated freedom solution",
     ),
     "results.Labelled": ("_results:Labelled", "_estimates _library _labels"),
     "results.Model": ("_results:Model", "problem _criterion terms mask score delta weight"),
@@ -94,6 +101,11 @@ TYPES = {
         "eigenvalues total_variance scaling _problem _columns _axes",
     ),
     "results.Result": ("_results:Result", "problem _criterion _space _outcome _automatic _notes"),
+    "results.SampledAverage": (
+        "_results._draws:SampledAverage",
+        "problem weights _criterion _space _draws",
+    ),
+    "results.Solution": ("_results._solving:Solution", "values root noise freedom repeated"),
     "results.Shrunken": ("_results:Shrunken", "problem _unshrunk"),
     "results.Stability": (
         "_results:Stability",
@@ -109,6 +121,7 @@ TYPES = {
     "search.Auto": ("search._auto:Auto", ""),
     "search.Backward": ("search:Backward", "patience"),
     "search.BranchAndBound": ("search._proof:BranchAndBound", ""),
+    "search.Draws": ("search:Draws", "importance error shares models terms chains steps"),
     "search.Exhaustive": ("search._exhaustive:Exhaustive", ""),
     "search.Forward": ("search:Forward", "patience"),
     "search.Found": ("search:Found", "mask score"),
@@ -120,6 +133,13 @@ TYPES = {
         "each_size proof_seconds",
     ),
     "search.Relaxed": ("search:Relaxed", "key starts steps optimizer"),
+    "search.Sample": ("search:Sample", "key chains steps error"),
+    "search.Sampled": ("search:Sampled", "mask score importance importance_error"),
+    "search.SampledOutcome": (
+        "search:SampledOutcome",
+        "search masks scores size_masks size_scores proven scored pruned stopped gap totals path "
+        "each_size proof_seconds draws",
+    ),
     "search.Space": ("search:Space", "include exclude max_size term_of requires"),
     "search.Step": ("search._core:Step", "added dropped score"),
     "search.Stepwise": ("search._local:Stepwise", ""),
@@ -174,6 +194,7 @@ FUNCTIONS = {
     "regression.aicc": "criteria._likelihood:aicc",
     "regression.aicm": "criteria._likelihood:aicm",
     "regression.aicr": "criteria._likelihood:aicr",
+    "regression.bayes_score": "criteria._bayes:bayes_score",
     "regression.bic": "criteria._likelihood:bic",
     "regression.calibrated_score": "criteria._calibrated:calibrated_score",
     "regression.cp": "criteria._mallows:cp",

@@ -2,6 +2,7 @@
 
 from jaxaic._results._coefficient_table import CoefficientTable
 from jaxaic._results._display import counted, name_of
+from jaxaic._results._draws import CredibleSet, CredibleSets
 from jaxaic._results._estimates import Average, Shrunken
 from jaxaic._results._labelled import Labelled
 from jaxaic._results._models import ConfidenceSet, Model, Models, change_text, terms_text
@@ -13,6 +14,8 @@ __all__ = [
     "Average",
     "CoefficientTable",
     "ConfidenceSet",
+    "CredibleSet",
+    "CredibleSets",
     "Effects",
     "Labelled",
     "Model",

@@ -92,7 +92,7 @@ def as_text(page: Page) -> str:
         else "\n".join(_wrapped(block, WIDTH))
         for block in page
     ]
-    return "\n".join(blocks).strip("\n")
+    return "\n".join(blocks).replace("\n\n\n", "\n\n").strip("\n")
 
 
 def _escaped(text: str) -> str:

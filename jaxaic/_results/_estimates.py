@@ -12,7 +12,9 @@ from jaxaic._results._display import Page, Shown, counted
 from jaxaic._results._fitting import Fit, Parts, averaged, intercept_of, on_host, shrunk
 from jaxaic._results._goodness import SumsOfSquares, sums_of_squares
 from jaxaic._results._labelled import Labelled
+from jaxaic._results._mixtures import coefficient_limits, tail_of
 from jaxaic._results._prediction import NewRows
+from jaxaic.criteria import Bayes
 from jaxaic.problems import Means, Problem, Regression
 
 
@@ -28,6 +30,11 @@ class Estimates:
     @property
     def _parts(self) -> Parts:
         return [(1.0, self._fit)]
+
+    @property
+    def _by_quantiles(self) -> bool:
+        """Whether the weights are probabilities, so that intervals are quantiles of a mixture."""
+        return False
 
     @property
     def coefficients(self) -> np.ndarray:
@@ -108,7 +115,8 @@ class Estimates:
         """Lower and upper limits around `predict`, each `float[m, p]`, one response at a time.
 
         For one model they are Student's t intervals, and an average adds the spread between its
-        models. They ignore that the same data chose the model, and so are optimistic.
+        models. They ignore that the same data chose the model, and so are optimistic. Those of an
+        average over draws, or under `bayes`, are quantiles of the mixture of its models.
 
         Args:
             X: As for `predict`.
@@ -120,11 +128,29 @@ class Estimates:
                 Otherwise 1, with a warning if the problem has weights.
         """
         rows = self._new_rows("predict_interval", X, offset)
+        if self._by_quantiles:
+            lower, upper = rows.quantiles(self._parts, level, kind, weights)
+            return lower, upper
         centre, half = (
             rows.predicted(self._fit),
             rows.half_widths(self._parts, level, kind, weights),
         )
         return centre - half, centre + half
+
+    def coefficient_interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+        """Lower and upper limits for `coefficients`, each of their shape, one entry at a time.
+
+        For one model they are Student's t intervals, which ignore its selection. For an average
+        they are quantiles of the mixture of its models, in which a model that leaves a column out
+        says exactly zero. They are NaN where a standard error is unknown.
+
+        Args:
+            level: The probability that an interval is to cover.
+        """
+        limits = np.zeros((2, *self.coefficients.shape))
+        for column, found in coefficient_limits(self._parts, tail_of(level)):
+            limits[:, column] = found.reshape(limits[:, column].shape)
+        return limits[0], limits[1]
 
     def shrunken(self) -> "Shrunken":
         """These estimates, shrunk towards zero across the responses. Regressions only."""
@@ -199,11 +225,19 @@ class Average(Shown, Estimates):
         return averaged(self.problem, self._parts)
 
     @property
+    def _by_quantiles(self) -> bool:
+        return isinstance(self.models[0]._criterion, Bayes)
+
+    @property
+    def _shares(self) -> np.ndarray:
+        """For each column, the weight of the models that have it."""
+        return self.weights @ np.array([model.mask for model in self.models])
+
+    @property
     def conditional_coefficients(self) -> np.ndarray:
         """Like `coefficients`, but each is averaged only over the models that have its column."""
         fit = self._fit
-        shares = self.weights @ np.array([model.mask[fit.columns] for model in self.models])
-        return self._for_all_columns((fit.values.T / shares).T)
+        return self._for_all_columns((fit.values.T / self._shares[fit.columns]).T)
 
     def _page(self) -> Page:
         return [

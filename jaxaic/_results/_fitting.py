@@ -1,13 +1,16 @@
 """One candidate's estimates from the reduced problem, by QR in float64 on the host."""
 
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from jaxaic._results._solving import Posterior, Solution, by_qr, least_squares, on_host
 from jaxaic._scoring import statistics_read
-from jaxaic.criteria import Criterion
+from jaxaic.criteria import Bayes, Criterion
 from jaxaic.problems import Means, Problem, Regression
 
 
@@ -19,71 +22,47 @@ class Fit(NamedTuple):
     variances: np.ndarray
     intercept_variances: np.ndarray | float = np.nan
     repeated: np.ndarray | bool = False  # bool[r], columns that others determine, held at zero
+    freedom: float = np.inf  # of the variances
+    solution: Solution | None = None  # a single regression's
 
 
 Parts = list[tuple[float, Fit]]  # models' fits, with weights that sum to 1
 
 
-def fit(problem: Problem, criterion: Criterion, mask: np.ndarray) -> Fit:
+def fitter(problem: Problem, criterion: Criterion) -> Callable[[np.ndarray], Fit]:
+    """A function from a mask of columns to the estimates that the criterion has in mind."""
+    if not isinstance(problem, Regression):
+        return functools.partial(_fit_components, problem, criterion)
+    solve: Callable[[np.ndarray], Solution] = functools.partial(least_squares, problem)
+    if isinstance(criterion, Bayes):
+        solve = Posterior(problem, criterion._ridge_for(problem))
+    return lambda mask: _fit_regression(problem, columns := np.flatnonzero(mask), solve(columns))
+
+
+def _fit_components(problem: Means, criterion: Criterion, mask: np.ndarray) -> Fit:
     columns = np.flatnonzero(mask)
-    if isinstance(problem, Regression):
-        return _fit_regression(problem, columns)
     if statistics_read(criterion, problem) == {"evidence"}:
         # A criterion that tests each component alone also estimates each alone.
         variances = on_host(problem.spread * problem.scale)[columns] ** 2 / float(
             problem.n * problem.w
         )
-        return Fit(columns, on_host(problem.d * problem.scale)[columns], variances)
+        return Fit(
+            columns,
+            on_host(problem.d * problem.scale)[columns],
+            variances,
+            freedom=float(problem.n),
+        )
     with jax.enable_x64(True):
         ridge = criterion._ridge_for(problem)
         return _fit_mean(problem, 0.0 if ridge is None else float(ridge), columns)
 
 
-def on_host(array: Any) -> np.ndarray:
-    return np.asarray(array, float)
-
-
-def _least_squares(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The coefficients, the residuals, and a matrix T with (x'x)⁻¹ = TT'."""
-    q, triangle = np.linalg.qr(x)
-    along = q.T @ y
-    return np.linalg.solve(triangle, along), y - q @ along, np.linalg.inv(triangle)
-
-
-class LeastSquares(NamedTuple):
-    """A regression on some columns, in the data's units. A repeated column has rows of zeros."""
-
-    values: np.ndarray  # float[r, p]
-    root: np.ndarray  # T, with TT' the coefficients' covariance for errors of variance 1
-    noise: np.ndarray  # float[p], the errors' variance at the weights' geometric mean
-    freedom: float
-    repeated: np.ndarray  # bool[r]
-
-    def leverage(self, problem: Regression, centred: np.ndarray) -> np.ndarray:
-        """The variance of the fitted value at each centred row, for errors of variance 1."""
-        of_mean = problem.intercept / float(problem.total_weight)
-        return of_mean + np.sum((centred @ self.root) ** 2, axis=-1)
-
-
-def least_squares(problem: Regression, columns: np.ndarray) -> LeastSquares:
-    spanning = np.asarray(problem.spanning(np.isin(np.arange(problem.columns), columns)))[columns]
-    used, y_scale = columns[spanning], on_host(problem.y_scale)
-    values, root = np.zeros((len(columns), problem.p)), np.zeros((len(columns), len(used)))
-    values[spanning], residuals, root[spanning] = _least_squares(
-        on_host(problem.x)[:, used], on_host(problem.y)
-    )
-    freedom = float(problem.n) - len(used) - problem.intercept
-    noise = np.sum(residuals**2, axis=0) * y_scale**2 / (freedom if freedom > 0 else np.nan)
-    x_scale = on_host(problem.x_scale)[columns, None]
-    return LeastSquares(values * y_scale / x_scale, root / x_scale, noise, freedom, ~spanning)
-
-
-def _fit_regression(problem: Regression, columns: np.ndarray) -> Fit:
-    found = least_squares(problem, columns)
+def _fit_regression(problem: Regression, columns: np.ndarray, found: Solution) -> Fit:
     variances = np.outer(np.sum(found.root**2, axis=1), found.noise)
     variances[found.repeated] = np.nan
     at_origin = found.leverage(problem, on_host(problem.x_mean)[columns])
-    return Fit(columns, found.values, variances, at_origin * found.noise, found.repeated)
+    rest = at_origin * found.noise, found.repeated, found.freedom, found
+    return Fit(columns, found.values, variances, *rest)
 
 
 def intercept_of(problem: Regression, fit: Fit) -> np.ndarray:
@@ -112,7 +91,8 @@ def _fit_mean(problem: Means, ridge: float, columns: np.ndarray) -> Fit:
     units = scale if problem.basis is None else scale / on_host(problem.basis_scale)[columns]
     solve = _wide_mean if problem.wide else _tall_mean
     values, variances = solve(problem, ridge, columns)
-    return Fit(columns, values * units, variances * units**2)
+    freedom = float(problem.n) - (problem.p - len(columns))
+    return Fit(columns, values * units, variances * units**2, freedom=max(1, freedom))
 
 
 def _tall_mean(problem: Means, ridge: float, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -123,7 +103,7 @@ def _tall_mean(problem: Means, ridge: float, columns: np.ndarray) -> tuple[np.nd
     both = solve_triangular(triangle, both, trans="T")
     # Householder QR needs the long rows first when components differ much in scale.
     both = both[np.argsort(-np.abs(both[:, :-1]).max(axis=1, initial=0), kind="stable")]
-    values, _, root = _least_squares(both[:, :-1], both[:, -1])
+    values, _, root = by_qr(both[:, :-1], both[:, -1])
     # (B'V⁻¹B)⁻¹ is Wishart on n - q degrees of freedom, and estimating the covariance inflates
     # the variance by (n - 1)/(n - q - 1). Nothing like this is known with a ridge.
     n = float(problem.n)
@@ -139,36 +119,53 @@ def _wide_mean(problem: Means, ridge: float, columns: np.ndarray) -> tuple[np.nd
     if problem.basis is None:
         along, across = both[columns], np.delete(both, columns, axis=0)
     else:
-        along, across, _ = _least_squares(on_host(problem.basis)[:, columns], both)
+        along, across, _ = by_qr(on_host(problem.basis)[:, columns], both)
     rows = both.shape[1] - 1
     stacked = np.vstack([across, ridge**0.5 * np.eye(rows, rows + 1)])
-    z, _, _ = _least_squares(stacked[:, :-1], stacked[:, -1])
+    z, _, _ = by_qr(stacked[:, :-1], stacked[:, -1])
     return along[:, -1] - along[:, :-1] @ z, np.full(len(columns), np.nan)
 
 
-def averaged(problem: Problem, parts: Parts) -> Fit:
-    """The weighted mean of the fits, with the spread between them added to the variances."""
-    columns = np.unique(np.concatenate([one.columns for _, one in parts]))
+def averaged(
+    problem: Problem, parts: Iterable[tuple[float, Fit]], columns: np.ndarray | None = None
+) -> Fit:
+    """The weighted mean of the fits, with the spread between them added to the variances.
 
-    def widened(one: Fit, part: np.ndarray) -> np.ndarray:
-        whole = np.zeros((len(columns), *part.shape[1:]))
-        whole[np.searchsorted(columns, one.columns)] = np.where(one.repeated, 0, part.T).T
-        return whole
-
-    values = np.asarray(sum(weight * widened(one, one.values) for weight, one in parts))
-    variances = np.zeros_like(values)
+    Given all their `columns`, it reads the fits once and keeps none of them.
+    """
+    if columns is None:
+        columns = np.unique(np.concatenate([one.columns for _, one in parts]))
+    slopes, intercept = _Moments(len(columns)), _Moments(1)
     for weight, one in parts:
-        variances += weight * (
-            widened(one, one.variances) + (widened(one, one.values) - values) ** 2
-        )
-    repeated = ~np.any([widened(one, np.ones(len(one.columns))) for _, one in parts], axis=0)
+        used = ~np.broadcast_to(one.repeated, one.columns.shape)
+        places = np.searchsorted(columns, one.columns[used])
+        slopes.add(places, weight, one.values[used], one.variances[used])
+        if isinstance(problem, Regression):
+            own = intercept_of(problem, one)[None], np.asarray(one.intercept_variances)[None]
+            intercept.add(np.zeros(1, int), weight, *own)
+    (values, variances), repeated = slopes.with_zeros(), slopes.weights == 0
     variances[repeated] = np.nan
-    mean = Fit(columns, values, variances, repeated=repeated)
-    if not isinstance(problem, Regression):
-        return mean
-    intercept = intercept_of(problem, mean)
-    spread = sum(
-        weight * (one.intercept_variances + (intercept_of(problem, one) - intercept) ** 2)
-        for weight, one in parts
-    )
-    return mean._replace(intercept_variances=spread)
+    spread = intercept.with_zeros()[1][0] if intercept.weights.any() else np.nan
+    return Fit(columns, values, variances, spread, repeated)
+
+
+class _Moments:
+    """Weighted means and variances of rows, by West's (1979) updates, which do not cancel."""
+
+    def __init__(self, rows: int) -> None:
+        self.weights, self._total = np.zeros(rows), 0.0
+
+    def add(self, rows: np.ndarray, weight: float, values: np.ndarray, own: np.ndarray) -> None:
+        """Count a model that gives these rows `values`, whose variances are their `own`."""
+        if not self._total:
+            self._means, self._squares = np.zeros((2, *values.shape[1:], len(self.weights)))
+        self._total += weight
+        self.weights[rows] += weight
+        gaps, share = values.T - self._means[..., rows], weight / self.weights[rows]
+        self._means[..., rows] += share * gaps
+        self._squares[..., rows] += weight * (own.T + (1 - share) * gaps**2)
+
+    def with_zeros(self) -> tuple[np.ndarray, np.ndarray]:
+        """The means and variances, where a model that lacks a row counts as estimating zero."""
+        between = self.weights * (self._total - self.weights) * self._means**2
+        return (self.weights * self._means).T, (self._squares + between).T

@@ -11,7 +11,7 @@ import numpy as np
 from jaxaic._results._display import MOST_ROWS, Page, Shown, Table, counted, listing, name_of
 from jaxaic._results._estimates import Average, Estimates
 from jaxaic._results._export import frame_of
-from jaxaic._results._fitting import Fit, fit
+from jaxaic._results._fitting import Fit, fitter
 from jaxaic._results._weights import shares
 from jaxaic.criteria import Criterion
 from jaxaic.problems import Means, Problem
@@ -58,7 +58,7 @@ class Model(Estimates):
 
     @cached_property
     def _fit(self) -> Fit:
-        return fit(self.problem, self._criterion, self.mask)
+        return fitter(self.problem, self._criterion)(self.mask)
 
     def __repr__(self) -> str:
         return f"<model {terms_text(self.terms)}: score {self.score:.3f}, weight {self.weight:.3f}>"

@@ -1,6 +1,5 @@
 """Predictions for new rows, and intervals around them."""
 
-import numbers
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,9 @@ from jaxaic._inputs import (
     read_for_new_rows,
     warn,
 )
-from jaxaic._results._fitting import Fit, Parts, least_squares, on_host
+from jaxaic._results._fitting import Fit, Parts
+from jaxaic._results._mixtures import Mixtures, tail_of, thinned
+from jaxaic._results._solving import least_squares, on_host
 from jaxaic.linalg import is_traced
 from jaxaic.problems import Regression
 
@@ -59,29 +60,49 @@ class NewRows:
                 )
                 return
 
-    def half_widths(self, parts: Parts, level: float, kind: str, weights: Any) -> np.ndarray:
-        """`sqrt(Σ w t² (variance + (prediction - average)²))`, each with its model's t quantile."""
-        if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
-            raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+    def _own_errors(self, kind: str, weights: Any) -> np.ndarray | float:
         if kind not in ("prediction", "confidence"):
             raise ValueError(f'kind must be "prediction" or "confidence", not {kind!r}.')
-        own_error = self._error_variances(weights) if kind == "prediction" else 0
+        return self._error_variances(weights) if kind == "prediction" else 0.0
+
+    def _spread(self, fit: Fit, own_errors: Any) -> tuple[np.ndarray, np.ndarray, float]:
+        """A model's variances, as factors for the rows and for the responses, and their freedom."""
+        found = fit.solution or least_squares(self.problem, fit.columns)
+        if found.freedom <= 0:
+            raise ValueError(
+                "A model with as many coefficients as rows leaves no residual from which to "
+                "estimate an interval."
+            )
+        return found.leverage(self.problem, self._for(fit)) + own_errors, found.noise, found.freedom
+
+    def half_widths(self, parts: Parts, level: float, kind: str, weights: Any) -> np.ndarray:
+        """`sqrt(Σ w t² (variance + (prediction - average)²))`, each with its model's t quantile."""
+        tail, own_errors = tail_of(level), self._own_errors(kind, weights)
         predictions = [self._for(fit) @ fit.values for _, fit in parts]
         average = sum(weight * one for (weight, _), one in zip(parts, predictions, strict=True))
         squares = np.zeros_like(average)
         for (weight, fit), prediction in zip(parts, predictions, strict=True):
-            found = least_squares(self.problem, fit.columns)
-            if found.freedom <= 0:
-                raise ValueError(
-                    "A model with as many coefficients as rows leaves no residual from which to "
-                    "estimate an interval."
-                )
-            variances = np.outer(
-                found.leverage(self.problem, self._for(fit)) + own_error, found.noise
-            )
-            quantile = stdtrit(found.freedom, (1 + level) / 2)
-            squares += weight * quantile**2 * (variances + (prediction - average) ** 2)
+            rows, noise, freedom = self._spread(fit, own_errors)
+            variances = np.outer(rows, noise) + (prediction - average) ** 2
+            squares += weight * stdtrit(freedom, 1 - tail) ** 2 * variances
         return np.sqrt(squares)
+
+    def quantiles(self, parts: Parts, level: float, kind: str, weights: Any) -> np.ndarray:
+        """`[2, m, p]`: lower and upper quantiles of the mixture of the models' t distributions."""
+        tail, own_errors = tail_of(level), self._own_errors(kind, weights)
+        kept, shares = thinned(np.array([weight for weight, _ in parts]))
+        fits, mixtures = [parts[at][1] for at in kept], Mixtures()
+        spreads = (self._spread(fit, own_errors) for fit in fits)
+        rows, noise, freedoms = map(np.array, zip(*spreads, strict=True))
+        limits = np.empty((2, len(self.centred), self.problem.p))
+        designs, step = [self._for(fit) for fit in fits], 1 + 2**12 // self.problem.p
+        for some in (np.s_[start : start + step] for start in range(0, limits.shape[1], step)):
+            centres = [x[some] @ fit.values for x, fit in zip(designs, fits, strict=True)]
+            scales = np.sqrt(rows[:, some, None] * noise[:, None])
+            flat = (np.reshape(part, (len(fits), -1)) for part in (centres, scales))
+            found = mixtures.interval(tail, shares, freedoms, *flat)
+            limits[:, some] = found.reshape(2, -1, self.problem.p)
+        return self.baseline + limits
 
     def _default_weights(self) -> str | float:
         """The column that held the fitted rows' weights, if the new rows have it; otherwise 1."""

@@ -1,5 +1,6 @@
 """What `select` returns."""
 
+import numbers
 import warnings
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -8,18 +9,25 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from jaxaic._drawing import Changes, Ranking, overview
+from jaxaic._drawing import Changes, Probabilities, Ranking, overview
 from jaxaic._inputs import labels_of
 from jaxaic._results._account import account
 from jaxaic._results._display import WIDTH, Page, Shown, counted, name_of
+from jaxaic._results._draws import (
+    CredibleSet,
+    CredibleSets,
+    SampledAverage,
+    credible_sets,
+    probability_page,
+)
 from jaxaic._results._estimates import Average
 from jaxaic._results._fitting import Fit
 from jaxaic._results._models import ConfidenceSet, Model, Models, terms_text
-from jaxaic._results._reports import Reports
+from jaxaic._results._reports import Reports, Summary
 from jaxaic._results._weights import differences, shares
-from jaxaic.criteria import Criterion
+from jaxaic.criteria import Bayes, Criterion
 from jaxaic.problems import Problem
-from jaxaic.search import Outcome, Space, toggled_scores
+from jaxaic.search import Draws, Outcome, SampledOutcome, Space, toggled_scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +35,10 @@ if TYPE_CHECKING:
 _EXACT_FIT = (
     "Exact fit: a response, or a combination of responses, has no residual. The smallest exact "
     "fits listed share all the weight."
+)
+_SHRUNK = (
+    "Under bayes, the estimates and R-squared are those of the shrunken fit. F and the R-squared "
+    "lost without a term are those of least squares."
 )
 
 
@@ -95,6 +107,8 @@ class Result(Shown, Reports):
     def weights(self) -> np.ndarray:
         """float64[top]: Akaike weights, in proportion to `exp(-delta / 2)`; see `weights_over`."""
         totals = self._outcome.totals
+        if (draws := self._draws) is not None:
+            return shares(self.scores, self.masks) * draws.share_of(self._space.terms(self.masks))
         if totals is None or self.exact_fit:
             return shares(self.scores, self.masks)
         weights = np.exp(-self.deltas / 2) * np.exp((totals.pooled_score - self.scores.min()) / 2)
@@ -102,18 +116,38 @@ class Result(Shown, Reports):
         return weights / max(1.0, weights.sum())
 
     @property
-    def weights_over(self) -> Literal["all", "listed"]:
-        """Whether weights sum to 1 over "all" allowed candidates or only the "listed" models."""
+    def weights_over(self) -> Literal["all", "listed", "sampled"]:
+        """Whether weights sum to 1 over "all" allowed candidates or only the "listed" models.
+
+        "sampled" is over all of them too, as estimated from draws.
+        """
+        if self._draws is not None:
+            return "sampled"
         return "listed" if self._outcome.totals is None or self.exact_fit else "all"
 
     @property
     def importance(self) -> np.ndarray:
-        """float64[K]: for each column, the summed weight of the models that have it."""
+        """float64[K]: for each column, the summed weight of the models that have it.
+
+        Under `bayes` that is its posterior probability, unless `weights_over` is "listed".
+        """
+        if (draws := self._draws) is not None:
+            return np.array(self._space.columns(draws.importance))
         totals = self._outcome.totals
         summed = (
             self.weights @ self.masks if totals is None or self.exact_fit else totals.importance
         )
         return np.clip(np.asarray(summed, float), 0, 1)
+
+    @property
+    def importance_error(self) -> np.ndarray:
+        """float64[K]: the Monte Carlo standard errors of `importance`.
+
+        They are 0 after an enumeration, and NaN where weights are over the listed models only.
+        """
+        if (draws := self._draws) is not None:
+            return np.array(self._space.columns(draws.error))
+        return np.full(self.problem.columns, 0.0 if self.weights_over == "all" else np.nan)
 
     @property
     def term_importance(self) -> dict[Hashable, float]:
@@ -226,13 +260,69 @@ class Result(Shown, Reports):
             warnings.warn(found._verdict(), stacklevel=2)
         return found
 
+    def credible_sets(self, level: float = 0.95) -> CredibleSets:
+        """Small sets of correlated terms, each of which holds a real one with this probability.
+
+        A set starts from the most probable term that is in no set. It gains the term that most
+        raises the share of draws with any member, among those correlated at 0.5 or more with every
+        member, and is kept if it reaches the level. Included terms are in none.
+
+        Args:
+            level: The least probability of a set.
+
+        Raises:
+            ValueError: If the search was not `sample`, so that there are no draws.
+        """
+        return CredibleSets(
+            [CredibleSet(self._labels(terms), *rest) for terms, *rest in self._sets(level)], level
+        )
+
     def average(self) -> Average:
-        """The estimates averaged over the listed models, with their weights scaled to sum to 1."""
+        """The estimates averaged over the draws of `sample`, or else over the listed models.
+
+        The weights of those are scaled to sum to 1.
+        """
+        if (draws := self._draws) is not None:
+            return SampledAverage(self.problem, self._criterion, self._space, draws)
         return self.models.average()
+
+    def summary(self) -> Summary:
+        """The selected model's fit, laid out much as by R's `summary`. It permutes nothing.
+
+        With one response it lists the coefficients. With more it lists the terms, and the R² of
+        at most ten responses.
+        """
+        return Summary(
+            [*super().summary()._page(), *[_SHRUNK] * isinstance(self._criterion, Bayes)]
+        )
 
     def plot(self) -> "Figure":
         """Draw `jaxaic.plot.overview` of this result."""
-        return overview(self._ranking(), self._changes)
+        sampled = self._probabilities(0.95) if self._draws is not None else None
+        return overview(self._ranking(), self._changes, sampled)
+
+    @property
+    def _draws(self) -> Draws | None:
+        outcome = self._outcome
+        return outcome.draws if isinstance(outcome, SampledOutcome) and not self.exact_fit else None
+
+    def _sets(self, level: float) -> list[tuple[np.ndarray, float, float]]:
+        if not isinstance(level, numbers.Real) or not 0 < level <= 1:
+            raise ValueError(f"level must be above 0 and at most 1, such as 0.95, not {level!r}.")
+        if (draws := self._draws) is None:
+            reason = "met an exact fit" if self.search == "sample" else "makes none"
+            raise ValueError(
+                f"Credible sets come from draws of models, and search={self.search!r} {reason}. "
+                f'Call select(problem, "bayes"), or pass search="sample" with another criterion.'
+            )
+        return list(credible_sets(self.problem, self._space, draws, level))
+
+    def _probabilities(self, level: float) -> Probabilities:
+        """An enumeration has probabilities too, though no sets."""
+        sets = None if self.weights_over == "all" else [one[:2] for one in self._sets(level)]
+        names = [name_of(label) for label in labels_of(self.problem).terms]
+        error = np.zeros(len(names)) if self._draws is None else self._draws.error
+        return Probabilities(names, self._importance_of_terms, error, sets, level)
 
     @property
     def _chosen(self) -> np.ndarray:
@@ -242,6 +332,8 @@ class Result(Shown, Reports):
     def _weighed(self) -> str:
         if self.weights_over == "all":
             return "all allowed candidates"
+        if self.weights_over == "sampled":
+            return "all allowed candidates, as the draws estimate"
         return f"the {counted(len(self.scores), 'listed model')} only"
 
     @property
@@ -257,7 +349,8 @@ class Result(Shown, Reports):
         chosen, score = self._chosen, self.scores[0]
         if not len(chosen):
             return np.zeros(0)
-        toggled = toggled_scores(self.problem, self._criterion, self._space, chosen)
+        problem = self._criterion._as_scored(self.problem)
+        toggled = toggled_scores(problem, self._criterion, self._space, chosen)
         return differences(np.where(chosen, toggled, score), np.where(chosen, score, toggled))
 
     def _by_term(self, values: np.ndarray, wanted: Any = True) -> dict[Hashable, float]:
@@ -275,6 +368,7 @@ class Result(Shown, Reports):
             models=terms(self.masks)[:, order],
             weights=self.weights,
             weighed=self._weighed,
+            listed_only=self.weights_over == "listed",
             criterion=self.criterion,
             score=self.scores[0],
             sizes=terms(self._outcome.size_masks).sum(axis=1),
@@ -311,4 +405,6 @@ class Result(Shown, Reports):
         heading = f"Selected {len(selected)} of {offered}: {terms_text(selected, 6 * WIDTH)}"
         how = account(self.problem, self._criterion, self._space, self._outcome, self._automatic)
         weights = _EXACT_FIT if self.exact_fit else f"Weights sum to 1 over {self._weighed}."
-        return [heading, *self.models._page(), *how, weights, *self._notes]
+        labels, draws = labels_of(self.problem).terms, self._draws
+        sampled = [] if draws is None else probability_page(labels, self._space, draws)
+        return [heading, *self.models._page(), *sampled, *how, weights, *self._notes]

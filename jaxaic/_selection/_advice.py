@@ -1,7 +1,7 @@
 """Choosing a criterion, and explaining why one cannot work on a problem."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from jaxaic import criteria
 from jaxaic._inputs import labels_of
 from jaxaic._scoring import host_scores, statistics_read
-from jaxaic._selection._constraints import named
-from jaxaic.criteria import Criterion, as_calibrator, as_criterion, calibration_of
+from jaxaic._selection._constraints import named, space_of
+from jaxaic.criteria import Bayes, Criterion, as_criterion, calibration_of, maker_of
 from jaxaic.problems import Means, Problem, Regression, WelchMeans
 from jaxaic.search import Search, Space
 
@@ -159,11 +159,26 @@ def automatic_criterion(problem: Problem, search: Search | None = None) -> str:
     return _closed_form_choice(problem) if getattr(search, "_from_full_model", False) else choice
 
 
-def criterion_for(problem: Problem, wanted: Any, space: Space) -> Criterion:
-    """The criterion that `wanted` stands for, calibrated to this search if it asks to be."""
-    if (calibrate := as_calibrator(wanted)) is not None:
-        return calibrate(problem, include=space.include, exclude=space.exclude)
-    return as_criterion(wanted)
+def constrained_as(problem: Problem, wanted: Any, include: Any, exclude: Any) -> tuple[Any, Any]:
+    """`include` and `exclude`, with those that a `bayes` criterion was made for."""
+    if not isinstance(wanted, Bayes):
+        return include, exclude
+    wanted._check(problem)
+    asked, (included, excluded) = space_of(problem, include, exclude), wanted._constraints()
+    return asked.include | included, asked.exclude | excluded
+
+
+def criterion_for(
+    problem: Problem, wanted: Any, space: Space, watch: Callable[[float], bool] | None = None
+) -> Criterion:
+    """The criterion that `wanted` stands for, made for this search if it depends on the data."""
+    make = maker_of(wanted)
+    if isinstance(wanted, Bayes):
+        suits = np.array_equal(wanted._constraints(), (space.include, space.exclude))
+        make = None if suits else wanted._maker()
+    if make is None:
+        return as_criterion(wanted)
+    return make(problem, include=space.include, exclude=space.exclude, _watch=watch)
 
 
 def refusal(criterion: Criterion, problem: Problem, reason: str) -> ValueError:

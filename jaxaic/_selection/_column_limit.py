@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxaic._scoring import statistics_read
 from jaxaic._typing import Array
-from jaxaic.criteria import Criterion, Score, calibration_of
+from jaxaic.criteria import Bayes, Criterion, Score, calibration_of
 from jaxaic.problems import Problem, Regression
 from jaxaic.search import Space
 
@@ -62,7 +62,7 @@ def default_column_limit(problem: Problem, criterion: Criterion, space: Space) -
     grows. A determinant also needs p residual rows, and is given half of the rest. There is
     always room for the included terms and one more.
     """
-    if not isinstance(problem, Regression):
+    if not isinstance(problem, Regression) or isinstance(criterion, Bayes):
         return None
     if (made := calibration_of(criterion)) is not None:
         return made.most_columns

@@ -11,7 +11,7 @@ from jaxaic._selection._constraints import named
 from jaxaic.criteria import Criterion, calibration_of, fdr_cautions
 from jaxaic.linalg import independent_columns
 from jaxaic.problems import Problem, Regression
-from jaxaic.search import Outcome, Space, is_dependent, toggled_scores
+from jaxaic.search import Outcome, SampledOutcome, Space, is_dependent, toggled_scores
 
 _UNEVEN_SCALES = 100
 _IN_RESPONSE_UNITS = {"trace", "ridge_log_det", "ridge_inverse_trace", "ridge_whitened_trace"}
@@ -54,7 +54,7 @@ def _aliased(problem: Problem) -> np.ndarray:
     return (overlaps & ~problem.spanning(overlaps)).any(axis=0) & ~overlaps[idle].any(axis=0)
 
 
-def screened(problem: Problem, space: Space) -> Space:
+def screened(problem: Problem, space: Space, dependence_allowed: bool) -> Space:
     """Warn of constant and dependent columns, and give the space without the constant ones."""
     labels = labels_of(problem)
     if isinstance(problem, Regression):
@@ -81,7 +81,7 @@ def screened(problem: Problem, space: Space) -> Space:
         _warn(f"These columns are {kind} and are never chosen: {named(labels.columns, useless)}.")
     involved = _dependent_columns(problem, (scale > 0) & ~_aliased(problem))
     involved &= ~space.columns(space.exclude)
-    if involved.sum() > 1:
+    if involved.sum() > 1 and not dependence_allowed:
         _warn(
             f"These columns are linearly dependent: {named(labels.columns, involved)}. Candidates "
             f"that hold a whole dependence are left out."
@@ -154,6 +154,24 @@ def check_outcome(
             )
     elif "max_size" in automatic:
         _check_limit(problem, criterion, space, outcome, "criterion" in automatic, shape)
+
+
+def check_draws(problem: Problem, outcome: Outcome) -> None:
+    """Warn if the probabilities from a sample are not to be trusted."""
+    if not isinstance(outcome, SampledOutcome) or outcome.scores[0] == -np.inf:
+        return
+    draws = outcome.draws
+    if draws.chains and not draws.steps:
+        _warn(
+            "The chains were stopped in their warm-up, so the probabilities and their errors are "
+            "not reliable. Allow more time."
+        )
+    elif draws.disputed.any():
+        _warn(
+            f"The chains disagree on {named(labels_of(problem).terms, draws.disputed)}, with Monte "
+            f"Carlo errors of up to {draws.error.max():.2f}, so the probabilities are not "
+            f"reliable. Run them for longer, as by jaxaic.search.Sample(steps={10 * draws.steps})."
+        )
 
 
 def _check_limit(

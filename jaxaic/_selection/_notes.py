@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.special
 
-from jaxaic.criteria import Criterion, calibration_of, fdr_penalties
+from jaxaic.criteria import Bayes, Criterion, calibration_of, fdr_penalties
 from jaxaic.problems import Means, Problem, Regression, WelchMeans
 from jaxaic.search import Space
 
@@ -90,7 +90,8 @@ def _cautions(problem: Problem, name: str, space: Space) -> Iterator[str]:
 
 def _aim(problem: Problem, name: str, space: Space) -> Iterator[str]:
     if name in _FOR_REAL_TERMS:
-        yield f"Aim: {name} aims at finding real terms."
+        other = ' For each term\'s probability, and to predict, use criterion="bayes".'
+        yield f"Aim: {name} aims at finding real terms." + other * (name == "calibrated")
         return
     yield f"Aim: {name} aims at prediction."
     if space.free.any() and space.max_size > space.include.sum():
@@ -127,6 +128,11 @@ def notes(
             f"Penalty: set by {made.draws} {shuffles} of the rows (seed {made.seed}), so that "
             f"noise alone gives a term with chance {criterion.parameters[0]:g}. No model may have "
             f"more than {made.most_columns} columns."
+        )
+    elif isinstance(criterion, Bayes):
+        yield (
+            "Under bayes, weights are posterior probabilities, and estimates are shrunk by the "
+            "prior. To predict, use average()."
         )
     elif fdr_penalties(criterion, problem) is not None:
         statistic = "Welch's t" if isinstance(problem, WelchMeans) else "t"

@@ -1,6 +1,5 @@
 """The one call that searches."""
 
-import functools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -15,6 +14,7 @@ from jaxaic._results import Result
 from jaxaic._scoring import check_single
 from jaxaic._selection._advice import (
     automatic_criterion,
+    constrained_as,
     criterion_for,
     obstacle,
     refusal,
@@ -24,13 +24,14 @@ from jaxaic._selection._constraints import space_of, whole_number
 from jaxaic._selection._diagnosis import (
     check_assumptions,
     check_data,
+    check_draws,
     check_outcome,
     check_scales,
     screened,
 )
 from jaxaic._selection._notes import notes
 from jaxaic._selection._stopping import CalibrationWatch, warn_if_interrupted
-from jaxaic.criteria import Criterion, aic, as_calibrator
+from jaxaic.criteria import Bayes, Criterion, aic
 from jaxaic.linalg import is_traced
 from jaxaic.problems import FAMILIES, Problem
 from jaxaic.search import Clock, Evaluator, Job, Request, Search, Space, as_search
@@ -96,13 +97,13 @@ def select(
         problem: From `regression`, `mean_vector` or `two_sample`.
         criterion: A criterion or its name. "auto" picks by the shape of the problem.
         search: A search from `jaxaic.search` or its name. "auto" proves the optimum when that is
-            quick, and otherwise searches locally.
+            quick, and otherwise searches locally. Under `bayes` it is `sample`.
         top: How many models to list, up to 100,000.
         include: The labels of terms that every model must have.
         exclude: The labels of terms that none may have.
         max_size: The most terms in a model, counting included ones but not the intercept. With
             more predictors than rows, the default is a limit of about n / log n columns. Under
-            `calibrated` it is the end of that criterion's range.
+            `calibrated` it is the end of that criterion's range, and `bayes` needs none.
         time_limit: Seconds after which to stop, at the end of the round of work in hand. An
             exact search still returns at least the stepwise model.
         progress: Whether to show a progress bar; "auto" does for long runs at a terminal or in a
@@ -146,7 +147,7 @@ def select(
         dtype = np.float32
     executor.check_same(problem, "data")
     check_data(problem)
-    space = space_of(problem, include, exclude, max_size)
+    space = space_of(problem, *constrained_as(problem, criterion, include, exclude), max_size)
     _check_top(top, problem, space)
     executor.check_same((space, top, each_size, search.name), "search and constraints")
     with (
@@ -157,14 +158,14 @@ def select(
     ):
         wanted = automatic_criterion(problem, search) if _is_auto(criterion) else criterion
         watch = CalibrationWatch(clock, report_of("calibrating"))
-        if (calibrate := as_calibrator(wanted)) is not None:
-            wanted = functools.partial(calibrate, _watch=watch)
-        criterion = criterion_for(problem, wanted, space)
+        criterion = criterion_for(problem, wanted, space, watch)
         criterion._check(problem)
+        if isinstance(criterion, Bayes) and "search" in automatic and not each_size:
+            search = as_search("sample")
         executor.check_same((criterion, criterion.name), "criterion")
         if reason := obstacle(criterion, problem):
             raise refusal(criterion, problem, reason)
-        space = screened(problem, space)
+        space = screened(problem, space, dependence_allowed=isinstance(criterion, Bayes))
         check_scales(problem, criterion)
         check_assumptions(problem, criterion)
         limit = default_column_limit(problem, criterion, space) if max_size is None else None
@@ -178,14 +179,19 @@ def select(
         report(0.0)
         compiled = devices is not None or executor.hosts > 1
         request = Request(
-            problem=problem, criterion=searched, space=space, top=top, each_size=bool(each_size)
+            problem=criterion._as_scored(problem),
+            criterion=searched,
+            space=space,
+            top=top,
+            each_size=bool(each_size),
         )
         evaluator = Evaluator(request, executor=executor, compiled=compiled, dtype=dtype)
         job = Job(request=request, evaluator=evaluator, clock=clock, report=report, checkpoint=path)
-        outcome = watch.qualified(search._run(job))
+        outcome = watch.qualified(search._run(job), criterion)
         if outcome.stopped is None:
             report(1.0)
         check_outcome(problem, criterion, space, outcome, automatic)
+        check_draws(problem, outcome)
         warn_if_interrupted(outcome, clock)
     said = tuple(
         notes(problem, criterion, space, outcome.masks[0], "criterion" in automatic, limit)

@@ -15,9 +15,9 @@ from jaxaic._selection._advice import automatic_criterion
 from jaxaic._selection._column_limit import default_column_limit, within_columns
 from jaxaic._selection._resampling import Rows, picked, read_rows, resample_sizes
 from jaxaic._selection._select import select
-from jaxaic.criteria import as_calibrator, as_criterion, fdr_penalties, recalibration
+from jaxaic.criteria import Bayes, as_criterion, fdr_penalties, maker_of, recalibration
 from jaxaic.problems import Means, Problem
-from jaxaic.search import PureSearch, Space, as_search
+from jaxaic.search import PureSearch, Sample, Space, as_search
 from jaxaic.simulation import (
     ModelCounts,
     as_key,
@@ -56,7 +56,7 @@ def stability(
         build: `jaxaic.regression`, `jaxaic.mean_vector` or `jaxaic.two_sample`.
         *data: Its arguments: arrays, frames, or a formula and a frame.
         criterion: As for `select`. "auto" is settled once, on all the rows. The penalty of
-            `calibrated` is set afresh for each resample, one after another.
+            `calibrated` and the prior of `bayes` are set afresh for each resample, in turn.
         search: As for `select`. The greedy searches run on many resamples at once, and the
             others on one after another. The default is `stepwise`, or the sort under `fdr`.
         resamples: How many to draw.
@@ -91,10 +91,13 @@ def stability(
     executor = Executor(devices)
     with jax.enable_x64(executor.in_double(dtype)), shaped_for(executor.platform):
         afresh, searched = recalibration(whole._criterion), whole._criterion
+        if isinstance(searched, Bayes):
+            afresh = searched._maker()
         if max_size is None:
             most_columns = default_column_limit(whole.problem, searched, whole._space)
             searched = within_columns(searched, whole._space, most_columns)
-        if afresh is None and isinstance(pure := as_search(search), PureSearch):
+        pure = as_search(search)
+        if afresh is None and isinstance(pure, PureSearch) and not isinstance(pure, Sample):
             chunk = min(_LARGEST_CHUNK, chunk_for(search_entries(problem) + _entries(rows)))
             static = pure, int(whole._space.max_size), drawing
             inputs = rows, searched._current(problem), whole._space
@@ -130,7 +133,7 @@ def _unbroken(result: Result) -> Result:
 
 def _default_search(problem: Problem, criterion: Any) -> str:
     """`fdr` may choose thousands of components, which a stepwise search takes one at a time."""
-    if not isinstance(problem, Means) or not Space.whole(problem).plain or as_calibrator(criterion):
+    if not isinstance(problem, Means) or not Space.whole(problem).plain or maker_of(criterion):
         return "stepwise"
     with jax.enable_x64(True):
         wanted = automatic_criterion(problem) if criterion == "auto" else criterion

@@ -4,6 +4,7 @@ import dataclasses
 import warnings
 
 from jaxaic._progress import Report
+from jaxaic.criteria import Bayes, Criterion
 from jaxaic.search import Clock, Outcome
 
 # A calibration may overrun the clock by so many seconds, since a part of one is of little use.
@@ -21,14 +22,16 @@ class CalibrationWatch:
         self.cut_short = self._clock.expired(_CALIBRATION_GRACE)
         return self.cut_short
 
-    def qualified(self, outcome: Outcome) -> Outcome:
+    def qualified(self, outcome: Outcome, criterion: Criterion) -> Outcome:
         """The outcome, which proves nothing if the calibration did not reach every size."""
         if not self.cut_short:
             return outcome
+        harm = "The calibration was stopped, so only the smallest models could be chosen"
+        if isinstance(criterion, Bayes):
+            harm = "The estimation of the prior was stopped, so it may not suit the data"
         warnings.warn(
-            "The calibration was stopped, so only the smallest models could be chosen, and real "
-            "terms may be missing. Allow more time, or make jaxaic.criteria.calibrated(problem) "
-            "first and pass that as the criterion.",
+            f"{harm}, and real terms may be missing. Allow more time, or make "
+            f"jaxaic.criteria.{criterion.name}(problem) first and pass that as the criterion.",
             stacklevel=3,
         )
         return dataclasses.replace(

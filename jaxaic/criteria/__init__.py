@@ -9,6 +9,7 @@ Example:
     [27.1, -1.6]
 """
 
+from jaxaic.criteria._bayes import Bayes as Bayes, bayes
 from jaxaic.criteria._by_size import check_level as check_level
 from jaxaic.criteria._calibrated import (
     as_calibrator as as_calibrator,
@@ -29,6 +30,7 @@ from jaxaic.criteria._catalogue import (
     gic,
     hq,
     maic,
+    maker_of as maker_of,
     mcp,
     mpaic,
     paic,
@@ -53,6 +55,7 @@ __all__ = [
     "aicc",
     "aicm",
     "aicr",
+    "bayes",
     "bic",
     "calibrated",
     "cp",
@@ -77,5 +80,5 @@ __all__ = [
 ]
 
 # A pickle stores a function by its module, so it must not see a private one.
-for _factory in calibrated, ebic, fdr, gic:
+for _factory in bayes, calibrated, ebic, fdr, gic:
     _factory.__module__ = __name__

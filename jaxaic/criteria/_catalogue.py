@@ -1,11 +1,14 @@
 """The named criteria. The notation is that of docs/criteria.md."""
 
 import difflib
+import functools
+from collections.abc import Callable
 from typing import Any
 
 from jax.typing import ArrayLike
 
 from jaxaic.criteria import _likelihood, _mallows, _means, _predictive, _ridge
+from jaxaic.criteria._bayes import bayes
 from jaxaic.criteria._calibrated import as_calibrator
 from jaxaic.criteria._criterion import NAMED, Criterion
 from jaxaic.criteria._fdr import fdr
@@ -170,6 +173,14 @@ def ebic(gamma: ArrayLike = 1.0) -> Criterion:
 NAMED["ebic"], NAMED["fdr"] = ebic(), fdr()
 
 
+def maker_of(criterion: Any) -> Callable[..., Criterion] | None:
+    """The function to call with a problem, if `criterion` asks for one to be made from its data."""
+    if isinstance(criterion, str) and criterion.lower() == "bayes":
+        return bayes
+    function = criterion.func if isinstance(criterion, functools.partial) else criterion
+    return criterion if function is bayes else as_calibrator(criterion)
+
+
 def as_criterion(criterion: Any) -> Criterion:
     """The criterion that a name, a `Criterion` or a regression formula stands for."""
     if criterion is ebic or criterion is fdr:
@@ -178,6 +189,11 @@ def as_criterion(criterion: Any) -> Criterion:
         raise ValueError(
             "calibrated sets its penalty from the rows of one concrete problem, which select does "
             "by itself. Here, pass jaxaic.criteria.calibrated(problem), made outside jit and vmap."
+        )
+    if maker_of(criterion) is not None:
+        raise ValueError(
+            "bayes estimates its prior from the rows of one concrete problem, which select does by "
+            "itself. Here, pass jaxaic.criteria.bayes(problem), made outside jit and vmap."
         )
     if criterion is gic or (isinstance(criterion, str) and criterion.lower() == "gic"):
         raise ValueError("gic needs its cost for each parameter: pass jaxaic.criteria.gic(c).")
@@ -189,7 +205,7 @@ def as_criterion(criterion: Any) -> Criterion:
         raise TypeError(f"criterion must be a name or a Criterion, not {type(criterion).__name__}.")
     if criterion.lower() in NAMED:
         return NAMED[criterion.lower()]
-    names = [*NAMED, "calibrated"]
+    names = [*NAMED, "calibrated", "bayes"]
     near = difflib.get_close_matches(criterion.lower(), names, n=1)
     hint = f"Did you mean {near[0]!r}? " if near else ""
     raise ValueError(f"Unknown criterion {criterion!r}. {hint}There are: {', '.join(names)}.")

@@ -157,6 +157,10 @@ class Criterion:
         changed._varying = True
         return changed
 
+    def _as_scored(self, problem: Problem) -> Problem:
+        """The problem as a search must see it, which says what masks can be valid."""
+        return problem
+
     def _formula(self, kind: str) -> Any:
         return getattr(self, kind)
 

@@ -20,6 +20,7 @@ from jaxaic.linalg._arrays import (
     shared_property,
     summed_at,
     take,
+    updated,
 )
 from jaxaic.linalg._columns import (
     LOG_2PI,

@@ -63,6 +63,14 @@ def take(array: Shaped[A, "rows ..."], indices: Int[Array, "..."] | slice) -> A:
     return cast(A, jnp.asarray(array).at[indices].get(mode="promise_in_bounds"))
 
 
+def updated(array: A, index: Any, values: Any) -> A:
+    """The array with `values` at `index`. NumPy's is changed in place, so pass only your own."""
+    if isinstance(array, np.ndarray):
+        array[index] = values
+        return array
+    return cast(A, jnp.asarray(array).at[index].set(values))
+
+
 def padded(array: A, *lengths: int, value: float | int = 0) -> A:
     """The array, with its first axes filled up to these lengths."""
     if array.shape[: len(lengths)] == lengths:

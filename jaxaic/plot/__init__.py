@@ -7,7 +7,14 @@ the axes.
 from jaxaic.plot._frequencies import frequencies
 from jaxaic.plot._reports import biplot, effects, residuals
 from jaxaic.plot._risk import score_against_risk
-from jaxaic.plot._selection import importance, inclusion_map, overview, score_by_size, score_changes
+from jaxaic.plot._selection import (
+    importance,
+    inclusion_map,
+    overview,
+    probabilities,
+    score_by_size,
+    score_changes,
+)
 
 __all__ = [
     "biplot",
@@ -16,6 +23,7 @@ __all__ = [
     "importance",
     "inclusion_map",
     "overview",
+    "probabilities",
     "residuals",
     "score_against_risk",
     "score_by_size",

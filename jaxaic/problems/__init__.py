@@ -18,10 +18,13 @@ from jaxaic.problems._means import (
 from jaxaic.problems._regression import (
     Aliases as Aliases,
     Observations as Observations,
+    Prior as Prior,
     Regression,
     RegressionOuter as RegressionOuter,
     RegressionStatistics,
+    Regularised as Regularised,
     Spectra as Spectra,
+    adjusted as adjusted,
     candidate_ridge as candidate_ridge,
     cross_products as cross_products,
     full_ridge as full_ridge,
@@ -30,6 +33,8 @@ from jaxaic.problems._regression import (
     reduce_observations as reduce_observations,
     reduce_regression as reduce_regression,
     scaled_ridge as scaled_ridge,
+    standardised as standardised,
+    varying_responses as varying_responses,
 )
 
 Problem = Regression | Means

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from jaxaic.problems._means import MeanMinors, MeanResiduals, MeanStatistics, refactored_means
 from jaxaic.problems._regression import (
     RegressionMinors,
-    RegressionResiduals,
     RegressionStatistics,
+    candidate_source,
     refactored_regression,
 )
 
@@ -20,7 +20,7 @@ class Family(NamedTuple):
 
 FAMILIES = {
     "regression": Family(
-        RegressionStatistics, RegressionMinors, RegressionResiduals, refactored_regression
+        RegressionStatistics, RegressionMinors, candidate_source, refactored_regression
     ),
     "means": Family(MeanStatistics, MeanMinors, MeanResiduals, refactored_means),
 }

@@ -16,6 +16,7 @@ from jaxaic.search._catalogue import (
     knock_one_out,
     nested,
     relaxed,
+    sample,
     stepwise,
 )
 from jaxaic.search._core import (
@@ -29,12 +30,15 @@ from jaxaic.search._core import (
     is_dependent,
 )
 from jaxaic.search._local import Backward, Forward, Found, PureSearch, Relaxed, toggled_scores
+from jaxaic.search._sampling import Draws, Sample, Sampled, SampledOutcome, systematic
 
 __all__ = [
     "Backward",
     "Forward",
     "Found",
     "Relaxed",
+    "Sample",
+    "Sampled",
     "backward",
     "branch_and_bound",
     "exhaustive",
@@ -42,5 +46,6 @@ __all__ = [
     "knock_one_out",
     "nested",
     "relaxed",
+    "sample",
     "stepwise",
 ]

@@ -7,6 +7,7 @@ from jaxaic.search._core import Search
 from jaxaic.search._exhaustive import Exhaustive
 from jaxaic.search._local import Backward, Forward, KnockOneOut, Nested, Relaxed, Stepwise
 from jaxaic.search._proof import BranchAndBound
+from jaxaic.search._sampling import Sample
 
 forward = Forward()
 backward = Backward()
@@ -16,10 +17,12 @@ knock_one_out = KnockOneOut()
 exhaustive = Exhaustive()
 branch_and_bound = BranchAndBound()
 relaxed = Relaxed()
+sample = Sample()
 
 _GREEDY = forward, backward, stepwise, nested, knock_one_out
 _BY_NAME = {
-    search.name: search for search in (Auto(), *_GREEDY, exhaustive, branch_and_bound, relaxed)
+    search.name: search
+    for search in (Auto(), *_GREEDY, exhaustive, branch_and_bound, relaxed, sample)
 }
 
 

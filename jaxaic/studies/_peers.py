@@ -22,6 +22,15 @@ def by_criterion(criterion: Any, search: str = "stepwise") -> Method:
     return fit
 
 
+def probable(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Least squares on the terms to which `bayes` gives more than one half."""
+    result = chosen(ja.regression(x, y), "bayes", "sample")
+    kept = result.importance > 0.5
+    coefficients = np.zeros((x.shape[1], y.shape[1]))
+    coefficients[kept] = np.linalg.lstsq((x - x.mean(0))[:, kept], y)[0]
+    return coefficients
+
+
 def chosen(problem: Any, criterion: Any, search: str = "stepwise", **limits: Any) -> ja.Result:
     """`select`, without the advice that a study would repeat for each replicate."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):

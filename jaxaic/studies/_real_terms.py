@@ -1,4 +1,4 @@
-"""How well `calibrated` and `fdr` find the real terms, beside other criteria and libraries."""
+"""How well `calibrated`, `bayes` and `fdr` find the real terms, beside other methods."""
 
 import functools
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import jaxaic as ja
-from jaxaic.studies._peers import Method, by_criterion, chosen, peers
+from jaxaic.studies._peers import Method, by_criterion, chosen, peers, probable
 from jaxaic.studies._sparse_designs import NULL, SPARSE, Sparse, common_factors, normal
 from jaxaic.studies._tables import markdown, read_numbers
 
@@ -38,7 +38,7 @@ def _tallies(design: Sparse, method: Method, replicates: int, seed: list[int]) -
 
 
 def _recovery(others: dict[str, Method], replicates: int, seed: int) -> Iterator[str]:
-    slower = {"with flips": by_criterion(_FLIPPED), **others}
+    slower = {"with flips": by_criterion(_FLIPPED), "bayes": probable, **others}
     fewer = max(2, round(_SLOWER_SHARE * replicates))
     exact, counts, worst = [], [], np.zeros(2)
     for at, design in enumerate(SPARSE):

@@ -1,5 +1,12 @@
 """The regression problem, and its candidates' statistics."""
 
+from jaxaic.problems._regression._marginal import (
+    Prior,
+    Regularised,
+    adjusted,
+    standardised,
+    varying_responses,
+)
 from jaxaic.problems._regression._minors import RegressionMinors
 from jaxaic.problems._regression._outer import RegressionOuter, outer_serves
 from jaxaic.problems._regression._problem import Aliases, Observations, Regression, Spectra
@@ -9,7 +16,7 @@ from jaxaic.problems._regression._reduction import (
     reduce_regression,
     refactored_regression,
 )
-from jaxaic.problems._regression._residuals import RegressionResiduals
+from jaxaic.problems._regression._residuals import candidate_source
 from jaxaic.problems._regression._statistics import (
     RegressionStatistics,
     candidate_ridge,
@@ -20,13 +27,16 @@ from jaxaic.problems._regression._statistics import (
 __all__ = [
     "Aliases",
     "Observations",
+    "Prior",
     "Regression",
     "RegressionMinors",
     "RegressionOuter",
-    "RegressionResiduals",
     "RegressionStatistics",
+    "Regularised",
     "Spectra",
+    "adjusted",
     "candidate_ridge",
+    "candidate_source",
     "cross_products",
     "full_ridge",
     "outer_serves",
@@ -35,4 +45,6 @@ __all__ = [
     "reduce_regression",
     "refactored_regression",
     "scaled_ridge",
+    "standardised",
+    "varying_responses",
 ]

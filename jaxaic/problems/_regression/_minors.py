@@ -24,7 +24,6 @@ from jaxaic.linalg import (
     Unrelated,
     barrier,
     cancellation_limit,
-    cholesky,
     inverse_of,
     log_product,
     lowered,
@@ -37,23 +36,11 @@ from jaxaic.linalg import (
     take,
     unexplained,
 )
+from jaxaic.problems._regression._marginal import MARGINAL_NAMES, MarginalMinors, Prior, damped_rows
 from jaxaic.problems._regression._problem import Regression
 from jaxaic.problems._regression._statistics import candidate_ridge, full_ridge, scaled_ridge
 
 _RIDGED = frozenset({"ridge_log_det", "ridge_inverse_trace"})
-
-
-def _scaled_ratio(problem: Regression) -> tuple[Array, Gram]:
-    """log|I + Y'Y/λ| and C(λ) for unit responses, by way of the smaller of YY' and Y'Y."""
-    xp, x, y = namespace(problem), problem.x, problem.y / scaled_ridge(problem) ** 0.5
-    small = y @ y.T if len(y) <= problem.p else y.T @ y
-    factor, inverse = cholesky(xp.eye(len(small), dtype=y.dtype) + small)
-    level = 2 * xp.log(xp.diag(factor)).sum()
-    if len(y) <= problem.p:
-        return level, Gram.of((inverse @ x).T)
-    # These are the residuals of X, with zeros below, on Y with the identity below.
-    slopes = inverse.T @ (inverse @ (y.T @ x))
-    return level, Gram.of(xp.concatenate([x - y @ slopes, slopes]).T)
 
 
 @jax.tree_util.register_dataclass
@@ -65,6 +52,7 @@ class RegressionMinors:
         {"columns", "full_trace", "full_square_trace", "full_ridge_whitened_trace"}
     )
     names: ClassVar = _RIDGED | {
+        *MARGINAL_NAMES,
         "log_det",
         "scaled_log_det",
         "trace",
@@ -84,8 +72,10 @@ class RegressionMinors:
 
     @classmethod
     def of(
-        cls, problem: Regression, ridge: Array | None, needs: frozenset[str]
-    ) -> "RegressionMinors":
+        cls, problem: Regression, ridge: Array | Prior | None, needs: frozenset[str]
+    ) -> "RegressionMinors | MarginalMinors":
+        if isinstance(ridge, Prior):
+            return MarginalMinors.of(problem, ridge, needs)
         xp, spectra, count = namespace(problem), problem.spectra, padded_count(problem.columns)
         shared, ratios, traces = {}, {}, {}
         further: dict[str, Any] = {}
@@ -100,7 +90,8 @@ class RegressionMinors:
             across = spectra.x[:, :0] if spectra.across is None else spectra.across
             ratios["log_det"] = spectra.log_det, Gram.of(across)
         if "scaled_log_det" in needs:
-            ratios["scaled_log_det"] = _scaled_ratio(problem)
+            log_det, rows = damped_rows(problem.x, problem.y / scaled_ridge(problem) ** 0.5)
+            ratios["scaled_log_det"] = log_det, Gram.of(rows)
         if "whitened_trace" in needs:
             traces["whitened_trace"] = spectra.whitened_total, Gram.of(spectra.whitened_cross)
         if "ridge_whitened_trace" in needs:

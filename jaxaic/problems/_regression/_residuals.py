@@ -18,6 +18,7 @@ from jaxaic.linalg import (
     project,
     shared_property,
 )
+from jaxaic.problems._regression._marginal import MarginalCandidate, Prior
 from jaxaic.problems._regression._problem import Regression
 from jaxaic.problems._regression._statistics import (
     candidate_ridge,
@@ -211,3 +212,17 @@ class RegressionResiduals:
         change = self.full.coefficients(self._whitened) - self.fit.coefficients(self._whitened)
         shift = self.problem.future[:, :-1] @ change
         return shift.T @ shift
+
+
+def candidate_source(
+    problem: Regression,
+    ridge: Array | Prior | None,
+    mask: Array,
+    width: int,
+    steps: Array | None = None,
+    memo: dict | None = None,
+) -> RegressionResiduals | MarginalCandidate:
+    """The source of one candidate's statistics: under a prior, nothing is fitted."""
+    if isinstance(ridge, Prior):
+        return MarginalCandidate(problem, ridge, mask, {} if memo is None else memo)
+    return RegressionResiduals(problem, ridge, mask, width, steps, memo)
