@@ -25,6 +25,8 @@ from jaxaic.search._sampling._traced import Sampled, sample_traced
 _ERROR, _CHEAP_SECONDS = 0.004, 0.25
 # The most work, in rough seconds: by default, and for an error that the user has set.
 _MOST_SECONDS, _MOST_SECONDS_ASKED = 4.0, 600.0
+# The chains for up to so many moves.
+_CHAINS = (32, 128), (64, 64), (256, 32), (2048, 16), (math.inf, 8)
 _TRACED_STEPS, _POLISHED = 1024, 3
 
 
@@ -51,7 +53,7 @@ class Sample(PureSearch):
 
     Args:
         key: A JAX key or an integer seed. The same key gives the same result.
-        chains: How many to run; by default from 64 for few terms down to 8 for very many.
+        chains: How many to run; by default from 128 for few terms down to 8 for very many.
         steps: How many each takes after its warm-up, rounded up to whole rounds. By default they
             go on until `error` is reached, or as a pure function for 1,024 steps.
         error: The largest Monte Carlo standard error to accept in any term's importance. By
@@ -93,10 +95,7 @@ class Sample(PureSearch):
 
     def _chain_count(self, moves: Moves) -> int:
         """Enough that NumPy's overhead is small beside a step's work, and to estimate the error."""
-        count = len(moves.columns)
-        return self.chains or (
-            64 if count <= 64 else 32 if count <= 256 else 16 if count <= 2048 else 8
-        )
+        return self.chains or next(n for most, n in _CHAINS if len(moves.columns) <= most)
 
     def __call__(  # type: ignore[override]
         self,
