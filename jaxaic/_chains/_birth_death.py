@@ -17,11 +17,11 @@ import numpy as np
 from jaxaic._chains._moves import Moves
 from jaxaic._chains._swept import Sweeper, Swept
 from jaxaic._scoring import Scorer, filled, gram_width, repaired
-from jaxaic._typing import Array, Bool, Float, Int, UInt
+from jaxaic._typing import Array, Bool, Float, Int, Scalar, UInt
 from jaxaic.linalg import fold, namespace, precise, take, updated
 
 # Scores for a stack of masks of terms, on the scale of the scorer's.
-Rescore = Callable[[np.ndarray], np.ndarray]
+Rescore = Callable[[Bool[Array, "models terms"]], Float[Array, " models"]]
 
 # Logarithms of rates. Each is negligible beside the one before it.
 _RARE, _SUPPRESSED, _INVALID, _FORBIDDEN = -40.0, -1e3, -1e5, -1e7
@@ -165,7 +165,7 @@ def advance(
     return fold(one_round, rounds, Stretch(terms, xp.zeros(terms.shape, dtype), models, *records))
 
 
-def growth_steps(chains: int, rows: float) -> Int[Array, " chains"]:
+def growth_steps(chains: int, rows: Scalar) -> Int[Array, " chains"]:
     """For how many steps each chain should only grow, so that they start from far apart."""
     xp = namespace(rows)
     return (np.linspace(0, 1, chains) * xp.minimum(_LONGEST_GROWTH, rows / 3)).astype(np.int32)

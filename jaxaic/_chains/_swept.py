@@ -56,7 +56,7 @@ class Swept(NamedTuple):
         mask: The columns that are swept in.
         rows: The r of each sweep so far.
         reciprocals: Their 1/p, or 0 for a chain that stood still.
-        count: The number of sweeps.
+        sweeps: The number of sweeps.
         entries: The diagonal of M, and then the entries that `Blocks.pairs` lists.
         log_det: The model's own log minors.
     """
@@ -64,7 +64,7 @@ class Swept(NamedTuple):
     mask: Bool[Array, "chains columns"]
     rows: Shaped[Array, "chains matrices capacity columns"]
     reciprocals: Shaped[Array, "chains matrices capacity"]
-    count: Int[Array, ""] | int
+    sweeps: Int[Array, ""] | int
     entries: Shaped[Array, "chains matrices entries"]
     log_det: Shaped[Array, "chains matrices"]
 
@@ -128,13 +128,13 @@ class Sweeper:
         return fold(lambda slot, swept: self._sweep(swept, columns[:, slot]), longest, swept)
 
     def _sweep(self, swept: Swept, column: Int[Array, " chains"]) -> Swept:
-        xp, (mask, rows, reciprocals, count, entries, log_det) = self.xp, swept
+        xp, (mask, rows, reciprocals, sweeps, entries, log_det) = self.xp, swept
         chains, moving, j = xp.arange(len(column)), column[:, None] >= 0, xp.maximum(column, 0)
         sign = 1 - 2 * mask[chains, j, None].astype(np.int8)
         pivot, scale = entries[chains, :, j], self._scale.T[j]
         reciprocal = xp.where(moving, 1 / pivot, 0)
 
-        past = np.s_[:count] if xp is np else np.s_[:]
+        past = np.s_[:sweeps] if xp is np else np.s_[:]
         multiples = rows[chains, :, past, j] * reciprocals[:, :, past]
         row = self._read(lambda gram: gram.between(j, self._columns))
         row = (
@@ -151,9 +151,9 @@ class Sweeper:
         change = self._log(sign * pivot) - 2 * sign * xp.log(scale)
         return Swept(
             mask ^ (column[:, None] == self._columns),
-            updated(rows, np.s_[:, :, count], row),
-            updated(reciprocals, np.s_[:, :, count], reciprocal),
-            count + 1,
+            updated(rows, np.s_[:, :, sweeps], row),
+            updated(reciprocals, np.s_[:, :, sweeps], reciprocal),
+            sweeps + 1,
             updated(entries, np.s_[chains, :, j], xp.where(moving, -reciprocal, pivot)),
             log_det + xp.where(moving, change, 0),
         )
@@ -164,6 +164,15 @@ class Sweeper:
         logs = xp.log(xp.where(pivots.real > self._least_pivot, pivots.real, np.nan))
         return logs + 1j * (pivots.imag / pivots.real) if xp.iscomplexobj(pivots) else logs
 
+    def _log_blocks(self, swept: Swept, places: Int[Array, "width width moves"]) -> Array:
+        """The log absolute determinants of some moves' blocks, `[chains, matrices, moves]`."""
+        matrices, logs = [self.xp.moveaxis(swept.entries[..., places], (2, 3), (0, 1))], []
+        sign = 1 - 2 * swept.mask[:, None, places[0, 0]].astype(np.int8)
+        for slot in reversed(range(len(places))):
+            (pivot,), matrices = eliminated(matrices, slot, slice(slot))
+            logs.append(self._log(sign * pivot))
+        return sum(logs[1:], logs[0])
+
     def scores(self, swept: Swept) -> Float[Array, "chains moves_and_own"]:
         """The score after each move, and last the model's own; NaN where in doubt."""
         xp, blocks, columns = self.xp, self.moves.blocks, self.moves.columns
@@ -171,15 +180,9 @@ class Sweeper:
         if blocks is None:
             changes = self._log(signs[:, None] * swept.entries)
         else:
-            signs, changes = signs[:, columns[:, 0]], []
-            for places in blocks.by_width:
-                matrices = [xp.moveaxis(swept.entries[..., places], (2, 3), (0, 1))]
-                sign, change = xp.where(swept.mask[:, None, places[0, 0]], -1, 1).astype(np.int8), 0
-                for slot in reversed(range(len(places))):
-                    (pivot,), matrices = eliminated(matrices, slot, slice(slot))
-                    change = change + self._log(sign * pivot)
-                changes.append(change)
-            changes = xp.concatenate(changes, axis=2)[..., blocks.order]
+            signs = signs[:, columns[:, 0]]
+            by_width = [self._log_blocks(swept, places) for places in blocks.by_width]
+            changes = xp.concatenate(by_width, axis=2)[..., blocks.order]
         family = _Neighbours(self, swept, signs, changes)
         scores = self.scorer.scores(family).reshape(len(signs), -1)
         return xp.where(xp.isnan(family.logs.real.sum(1)), np.nan, scores)

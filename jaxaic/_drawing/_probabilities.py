@@ -91,7 +91,7 @@ def probabilities(
             ax.vlines(x[members], heights[members], top, colour, ":", lw=0.7)
     # Thousands of stems of no height would only make the file large.
     seen = in_set | (heights > 0.005) | named
-    ax.vlines(x[seen], 0, heights[seen], colours[seen], lw=1.5 if named else 0.7)
+    ax.vlines(x[seen], 0, heights[seen], colours[seen].tolist(), lw=1.5 if named else 0.7)
     small = 30 if named else 10 if count < 2000 else 5
     ax.scatter(x[~in_set], heights[~in_set], small, _GREY, lw=0, rasterized=count > 2000)
     ax.scatter(x[in_set], heights[in_set], 30, colours[in_set], lw=0, zorder=3)

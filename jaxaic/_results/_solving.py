@@ -66,7 +66,7 @@ class Posterior:
         along = np.einsum("ij,ij->j", x, self._z)
         self._blocks[:, 0] = np.divide(1, along, out=0 * along, where=along > 0)
         self._slot = np.zeros(problem.columns, int)
-        for factor in prior.factors:
+        for factor in np.asarray(prior.factors):
             own = factor[factor < problem.columns]
             self._first[own], self._slot[own] = own[0], np.arange(len(own))
             kept = self._z[:, own].any(0)

@@ -5,7 +5,7 @@ import functools
 import math
 import numbers
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 
 from jaxaic._chains import Moves
 from jaxaic._inputs import labels_of, listing, positions
-from jaxaic._scoring import Scorer, check_single, unlabelled
+from jaxaic._scoring import Scorer, check_single
 from jaxaic._typing import Array, Bool, Float, Scalar
 from jaxaic.criteria._by_size import penalty_at
 from jaxaic.criteria._criterion import Criterion, Score
@@ -44,7 +44,7 @@ def _host_log_gamma_ratio(df: float, m: float, p: float) -> Scalar:
 
 def bayes_score(s: RegressionStatistics, g: Scalar, df: Scalar, penalties: Array) -> Score:
     """N log|C| - (N - p) log|A| + constant - 2 log prior, in the notation of `bayes`."""
-    xp, source, prior = s.xp, s._source, s._ridge
+    xp, source, prior = s.xp, s._source, cast(Prior, s._ridge)
     m, p = prior.rows(s._problem), varying_responses(s._problem)
     power = df + m + p - 1
     varying = power * source.log_c_over_a + p * source.log_a
@@ -176,7 +176,7 @@ def _terms(problem: Regression, include: Any, exclude: Any) -> tuple[Moves, np.n
         requires = np.array([np.isin(each, needed) for needed in labels.requires])
         included, excluded = included | included @ requires, excluded | requires @ excluded
     if (both := np.flatnonzero(included & excluded)).size:
-        names = listing([labels.terms[at] for at in both])
+        names = listing([labels.terms[at] for at in both.tolist()])
         raise ValueError(f"{names} cannot be both included and excluded.")
     return Moves.of(~included & ~excluded, len(each), term_of, requires), included
 
@@ -281,7 +281,7 @@ def bayes(
     _check_estimable(problem, given)
 
     start = {"g": float(rows), "ridge": given.get("df", 3.0), "df": 3.0} | given
-    criterion, scored = criterion._at(list(start.values())), Regularised.of(unlabelled(problem))
+    criterion, scored = criterion._at(list(start.values())), Regularised.of(problem)
     unknown = np.array([name not in given for name in _NAMES])
 
     def scorer_at(values: np.ndarray) -> Scorer:

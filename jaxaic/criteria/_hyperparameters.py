@@ -11,7 +11,7 @@ import scipy.special
 
 from jaxaic._chains import ROUND, Moves, Stretch, advance, growth_steps, regrouped
 from jaxaic._scoring import Scorer
-from jaxaic._typing import Bool, Float
+from jaxaic._typing import Array, Bool, Float
 from jaxaic.linalg import listed, precise
 from jaxaic.problems import Prior, Regression, standardised, varying_responses
 
@@ -47,7 +47,7 @@ class _Likelihood:
         # The penalty log δ stops that, and with more responses it hardly counts.
         self._df_costs = np.log(self._dfs) - 2 * gammas.sum(1)
 
-    def maximised(self, values: Values, masks: np.ndarray, weights: np.ndarray) -> Values:
+    def maximised(self, values: Values, masks: Array, weights: np.ndarray) -> Values:
         """The best values near these, for a weighted sample of masks of free columns."""
         (m, p), e, (g, ridge, _) = self._shape, self._eigenvalues, values
         # Without this floor on g, noise looks like many tiny effects.
@@ -60,7 +60,7 @@ class _Likelihood:
         z = self._z.T[indices] * used[..., None]
         along, gram = z @ self._vectors, z @ z.mT
 
-        def log_dets(grams: np.ndarray) -> np.ndarray:
+        def log_dets(grams: Array) -> np.ndarray:
             """The mean log|I + g gram| for each g."""
             roots = np.maximum(np.linalg.eigvalsh(grams), 0)
             return np.log1p(gs[:, None, None] * roots).sum(2) @ weights
@@ -122,7 +122,7 @@ def estimated(
         rounds = -(-steps // ROUND)
         uniforms = rng.random((rounds, -(-steps // rounds), chains))
         stretch = advance(scorer_at(values), moves, terms, uniforms, growth * (done == 0))
-        terms = regrouped(stretch) if done < 3 else stretch.terms
+        terms = np.asarray(regrouped(stretch) if done < 3 else stretch.terms)
         if done > 0:  # The first round ends with chains that are yet to be regrouped.
             models, weights = _last_models(stretch, len(included))
             values = likelihood.maximised(values, moves.columns_of(models) & free, weights)
@@ -135,4 +135,4 @@ def estimated(
                 break
         if watch is not None and watch((done + 1) / _MOST_ROUNDS):
             break
-    return np.where(unknown, np.exp(np.mean(history[len(history) * 2 // 3 :], axis=0)), prior[:3])
+    return np.where(unknown, np.exp(np.mean(history[len(history) * 2 // 3 :], axis=0)), values)

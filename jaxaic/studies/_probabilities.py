@@ -24,7 +24,7 @@ CORRELATED = [
     Sparse((60, 200, 20), "", 0.3, "0.95, t errors", heavy, correlation=0.95),
     Sparse((60, 20, 200), "", 1, "on one response", share=0.005),
 ]
-_NO_SIGNAL = [Sparse((200, 200, 1), "", 0, "correlation 0.95", correlation=0.95)]
+_NULL = CORRELATED[0]._replace(b=0)
 _FOLDS, _LEVEL = 10, 0.95
 
 
@@ -88,13 +88,7 @@ def _with_signal(data: str, replicates: int, seed: int) -> str:
 
 def _without_signal(replicates: int, seed: int) -> str:
     designs: list[tuple[str, str, Any, Callable[[Generator], Any]]] = [
-        (
-            ", ".join(map(str, one.shape)),
-            one.about,
-            (),
-            lambda rng, one=one: ja.regression(*one.draw(rng)[:2]),
-        )  # type: ignore[misc]
-        for one in _NO_SIGNAL
+        ("200, 200, 1", "correlation 0.95", (), lambda rng: ja.regression(*_NULL.draw(rng)[:2]))
     ]
     designs += [(f"60, {d.K}, {d.p}", d.about, d.include, d.draw) for d in NULL if not d.flips]
     cells = []
@@ -106,7 +100,7 @@ def _without_signal(replicates: int, seed: int) -> str:
     return markdown(title, ["n, K, p", "design", "runs with a set"], cells)
 
 
-def credible_sets(data: str = "", replicates: int = 40, seed: int = 0) -> Iterator[str]:
+def credible_sets(data: str = "", replicates: int = 25, seed: int = 0) -> Iterator[str]:
     """Whether credible sets hold a real term, and whether noise alone gives any.
 
     --data names a folder with mice_x.csv, for a design on real markers. Half as many replicates
@@ -159,7 +153,7 @@ def averaging(data: str, seed: int = 0) -> Iterator[str]:
         squares, covered = np.zeros(5), 0
         for test in fold_of == np.arange(_FOLDS)[:, None]:
             result = chosen(ja.regression(x[~test], y[~test]), "bayes", "auto")
-            fits = [average := result.average(), result, *_penalised(x[~test], y[~test])]
+            fits: list[Any] = [average := result.average(), result, *_penalised(x[~test], y[~test])]
             predictions = [*(fit.predict(x[test]) for fit in fits), y[~test].mean(0)]
             squares += [np.sum((y[test] - prediction) ** 2) for prediction in predictions]
             lower, upper = average.predict_interval(x[test], _LEVEL)

@@ -22,7 +22,7 @@ from tests.tiers import sampled, thorough
 
 
 def test_the_table_holds_every_criterion():
-    tested_apart = {"calibrated", "fdr"}
+    tested_apart = {"bayes", "calibrated", "fdr"}
     public = set(ja.criteria.__all__) - {"Criterion", "Score"} - tested_apart
     assert public == {row for case in TABLE for row in case.rows if "+" not in row}
     for kind in ("regression", "means"):

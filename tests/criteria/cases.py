@@ -39,7 +39,7 @@ def gram_group(row):
 
 def names_for(kind):
     """The public criteria with a formula for this kind of problem, and defaults for all else."""
-    names = sorted(set(ja.criteria.__all__) - {"Criterion", "Score", "calibrated", "gic"})
+    names = sorted(set(ja.criteria.__all__) - {"Criterion", "Score", "bayes", "calibrated", "gic"})
     return [name for name in names if getattr(as_criterion(name), kind)]
 
 

@@ -8,7 +8,7 @@ With A = I + gZZ′ for the chosen columns Z, and C = A + YY′/λ, Sylvester's 
 Both are principal minors of fixed K x K matrices, and neither is singular for any candidate.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -69,7 +69,7 @@ class Regularised(Regression):
 
     @classmethod
     def of(cls, problem: Regression) -> "Regularised":
-        return cls(**vars(problem) | {"aliases": None})
+        return replace(cls(**vars(problem)), aliases=None)
 
     @property
     def widest(self) -> int:

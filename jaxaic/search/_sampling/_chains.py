@@ -16,7 +16,8 @@ _ROUNDS_ON_DEVICES = 8
 
 
 def _kernel(width: int, shared: tuple, task: tuple[Array, Array, Array]) -> Stretch:
-    return advance(*shared, *task, width)
+    scorer, moves = shared
+    return advance(scorer, moves, *task, width)
 
 
 class Chains:
@@ -41,7 +42,7 @@ class Chains:
         """The mean number of free terms in their models."""
         return float((self.terms & self._moves.free).sum(1).mean())
 
-    def _rescore(self, terms: Bool[np.ndarray, "models terms"]) -> Float[np.ndarray, " models"]:
+    def _rescore(self, terms: Bool[Array, "models terms"]) -> Float[np.ndarray, " models"]:
         self.seconds += 2 * _STEP + len(terms) * _RESCORING
         return self._job.evaluator.score(terms)
 
@@ -55,7 +56,7 @@ class Chains:
         large = self.seconds > costs.COMPILING
         return evaluator.compiled or (large and evaluator.executor.platform != "cpu")
 
-    def _on_devices(self, growth: Int[np.ndarray, " chains"], widest: int) -> Stretch:
+    def _on_devices(self, growth: Int[Array, " chains"], widest: int) -> Stretch:
         """One call, in which each device takes an equal share of the chains."""
         evaluator, chains = self._job.evaluator, len(self.terms)
         driver, tasks = evaluator.devices, np.gcd(chains, evaluator.executor.size)
@@ -63,7 +64,7 @@ class Chains:
             # The outline of the problem would not serve for the models that are refitted.
             scorer = dataclasses.replace(evaluator.scorer, relative=driver.single)
             with driver.context():
-                self._shared = driver.executor.place(
+                self._shared = evaluator.executor.place(
                     (scorer.in_precision(driver.dtype), self._moves)
                 )
         while self._width < 1.25 * widest:
@@ -85,7 +86,7 @@ class Chains:
             uniforms, scorer = self._rng.random((1, ROUND, chains)), job.evaluator.scorer
             stretch = advance(scorer, moves, self.terms, uniforms, growth, rescore=self._rescore)
         steps, neighbours = len(stretch.waits), chains * len(moves.columns)
-        self.terms, self.steps = stretch.terms, self.steps + steps
+        self.terms, self.steps = np.asarray(stretch.terms), self.steps + steps
         each = _STEP + chains * job.problem.columns * (_NEIGHBOUR + _COLUMN * widest)
         self.seconds += steps * each * (1 if moves.blocks is None else 2)
         job.scored += steps * neighbours
@@ -93,7 +94,7 @@ class Chains:
         return stretch
 
     def _note_best(self, stretch: Stretch) -> None:
-        packed, scores = np.concatenate(stretch.models), stretch.scores.ravel()
+        packed, scores = np.concatenate(stretch.models), np.ravel(stretch.scores)
         _, first = np.unique(packed.view(f"V{packed.shape[1]}"), return_index=True)
         order = first[np.argsort(scores[first], kind="stable")]
         sizes = np.bitwise_count(packed[order]).sum(1)

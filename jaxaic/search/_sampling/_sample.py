@@ -34,7 +34,7 @@ def _key_data(key: Any) -> Any:
     """The words of a JAX key of either style, or of the key that a seed stands for."""
     if isinstance(key, numbers.Integral):
         return np.array(divmod(int(key) % 2**64, 2**32), np.uint32)
-    dtype, shape = getattr(key, "dtype", None), getattr(key, "shape", None)
+    dtype, shape = getattr(key, "dtype", np.dtype(object)), getattr(key, "shape", None)
     if shape == () and jnp.issubdtype(dtype, jax.dtypes.prng_key):
         return jax.random.key_data(key)[-2:]
     if shape == () and jnp.issubdtype(dtype, np.integer):

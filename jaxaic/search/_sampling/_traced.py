@@ -11,7 +11,7 @@ from jax import lax
 from jaxaic._chains import ROUND, Moves, advance, growth_steps, regrouped
 from jaxaic._devices import on_each_platform
 from jaxaic._scoring import Scorer, on_device, score_traced
-from jaxaic._typing import Bool, Float, UInt
+from jaxaic._typing import Array, Bool, Float, UInt
 from jaxaic.criteria import Criterion
 from jaxaic.linalg import mapped_by_shard, precise
 from jaxaic.problems import Problem
@@ -61,7 +61,7 @@ def _run(
         uniforms = jax.random.uniform(own_key, (1, ROUND, chains), dtype)
         stretch = advance(scorer, moves, run.terms, uniforms, growth * (index == 0), width)
         scores, counts = stretch.scores.ravel(), index >= warm_up
-        best = lax.collapse(stretch.models, 0, 2)[scores.argmin()]
+        best = stretch.models.reshape(len(scores), -1)[scores.argmin()]
         return _Run(
             jnp.where(index == warm_up // 2, regrouped(stretch), stretch.terms),
             run.inclusion + counts * stretch.inclusion,
@@ -87,17 +87,15 @@ def sample_traced(
     key: UInt[jax.Array, " _"],
 ) -> Sampled:
     """`shape` holds the chains, the rounds, and the most columns for which a model is swept."""
-    terms = space.include
-    importance, error = terms.astype(problem.dtype), jnp.zeros(len(terms), problem.dtype)
+    terms = jnp.asarray(space.include)
+    found: tuple[Array, Array] = terms.astype(problem.dtype), jnp.zeros(len(terms), problem.dtype)
     if problem.columns:
         inputs = on_device(*lax.stop_gradient((problem, criterion, moves, terms, key)))
         kernel = functools.partial(on_each_platform, functools.partial(_run, shape))
         run = mapped_by_shard(kernel)(*inputs)
         terms = jnp.unpackbits(run.best, count=len(terms)).astype(bool)
-        importance, error = pooled(run.inclusion, run.waits)
-    mask = space.columns(terms)
+        found = pooled(run.inclusion, run.waits)
+    mask = jnp.asarray(space.columns(terms))
     score = jnp.where(space.allows(terms), score_traced(criterion, problem, mask[None])[0], np.inf)
-    estimates = (
-        jnp.where(score < np.inf, space.columns(one), np.nan) for one in (importance, error)
-    )
+    estimates = (jnp.where(score < np.inf, space.columns(one), np.nan) for one in found)
     return Sampled(mask, score, *estimates)
