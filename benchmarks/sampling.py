@@ -17,7 +17,7 @@ from benchmarks.first_calls import in_new_process
 from benchmarks.harness import DATA, Row, benchmark, diabetes, once, peak_memory
 from jaxaic.studies._probabilities import CORRELATED, set_figures, sets_of
 
-_ERROR, _SEEDS, _REPLICATES = 0.02, 3, 25
+_ERROR, _SEEDS, _REPLICATES = 0.02, 3, 20
 # It prints the seconds, and then each column's probability.
 _BMS = """given <- commandArgs(TRUE); d <- read.csv(given[1])[, c(65, 1:26)]; set.seed(given[3])
 start <- Sys.time()

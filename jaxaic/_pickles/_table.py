@@ -20,6 +20,11 @@ _MEANS = (
     "N w d root scale spread tolerance basis basis_scale basis_tolerance independent finite "
     "spectrum groups labels moments"
 )
+_REGRESSION = (
+    "n total_weight x y y_core x_mean y_mean x_scale y_scale x_tolerance y_tolerance "
+    "independent y_independent finite future random spectra intercept labels aliases "
+    "weight_unit rows observations"
+)
 _FIGURES = "frequency inclusion size valid score sd risk bias mse regret error correct se"
 
 # Stable name: (place, fields).
@@ -61,10 +66,9 @@ TYPES = {
     "problems.Moments": ("problems:Moments", "rows variance skewness kurtosis"),
     "problems.Regression": (
         "problems:Regression",
-        "n total_weight x y y_core x_mean y_mean x_scale y_scale x_tolerance y_tolerance "
-        "independent y_independent finite future random spectra intercept labels aliases "
-        "weight_unit rows observations",
+        _REGRESSION,
     ),
+    "problems.Regularised": ("problems:Regularised", _REGRESSION),
     "problems.Rows": (
         "problems._regression._problem:Rows",
         "x y root_weights labels offset weightless",

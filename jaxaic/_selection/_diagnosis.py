@@ -54,7 +54,7 @@ def _aliased(problem: Problem) -> np.ndarray:
     return (overlaps & ~problem.spanning(overlaps)).any(axis=0) & ~overlaps[idle].any(axis=0)
 
 
-def screened(problem: Problem, space: Space, dependence_allowed: bool) -> Space:
+def screened(problem: Problem, space: Space, dependence_allowed: bool = False) -> Space:
     """Warn of constant and dependent columns, and give the space without the constant ones."""
     labels = labels_of(problem)
     if isinstance(problem, Regression):

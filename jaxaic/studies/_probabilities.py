@@ -100,7 +100,7 @@ def _without_signal(replicates: int, seed: int) -> str:
     return markdown(title, ["n, K, p", "design", "runs with a set"], cells)
 
 
-def credible_sets(data: str = "", replicates: int = 25, seed: int = 0) -> Iterator[str]:
+def credible_sets(data: str = "", replicates: int = 20, seed: int = 0) -> Iterator[str]:
     """Whether credible sets hold a real term, and whether noise alone gives any.
 
     --data names a folder with mice_x.csv, for a design on real markers. Half as many replicates
@@ -140,26 +140,28 @@ def _penalised(x: np.ndarray, y: np.ndarray) -> list[Any]:
         return [lasso.fit(x, y), RidgeCV(np.geomspace(1e-2, 1e5, 50)).fit(x, y)]
 
 
+def _held_out(data: str, name: str, seed: int) -> list[str]:
+    x, y = _data_set(data, name)
+    fold_of = np.random.default_rng(seed).permutation(len(x)) % _FOLDS
+    squares, covered = np.zeros(5), 0
+    for test in fold_of == np.arange(_FOLDS)[:, None]:
+        result = chosen(ja.regression(x[~test], y[~test]), "bayes", "auto")
+        fits: list[Any] = [average := result.average(), result, *_penalised(x[~test], y[~test])]
+        predictions = [*(fit.predict(x[test]) for fit in fits), y[~test].mean(0)]
+        squares += [np.sum((y[test] - prediction) ** 2) for prediction in predictions]
+        lower, upper = average.predict_interval(x[test], _LEVEL)
+        covered += np.sum((lower <= y[test]) & (y[test] <= upper))
+    ratios = (f"{ratio:.3f}" for ratio in squares[:-1] / squares[-1])
+    return [name, *ratios, f"{100 * covered / y.size:.1f}"]
+
+
 def averaging(data: str, seed: int = 0) -> Iterator[str]:
     """Held-out error and coverage of the average under `bayes`, beside the lasso and ridge.
 
     The path is that of a folder with nutrimouse_genes.csv, nutrimouse_lipids.csv,
     multitrait_markers.csv, multitrait_traits.csv, mice_x.csv and mice_y.csv. It needs scikit-learn.
     """
-    cells = []
-    for name in "nutrimouse", "multitrait", "mice":
-        x, y = _data_set(data, name)
-        fold_of = np.random.default_rng(seed).permutation(len(x)) % _FOLDS
-        squares, covered = np.zeros(5), 0
-        for test in fold_of == np.arange(_FOLDS)[:, None]:
-            result = chosen(ja.regression(x[~test], y[~test]), "bayes", "auto")
-            fits: list[Any] = [average := result.average(), result, *_penalised(x[~test], y[~test])]
-            predictions = [*(fit.predict(x[test]) for fit in fits), y[~test].mean(0)]
-            squares += [np.sum((y[test] - prediction) ** 2) for prediction in predictions]
-            lower, upper = average.predict_interval(x[test], _LEVEL)
-            covered += np.sum((lower <= y[test]) & (y[test] <= upper))
-        ratios = (f"{ratio:.3f}" for ratio in squares[:-1] / squares[-1])
-        cells.append([name, *ratios, f"{100 * covered / y.size:.1f}"])
+    cells = [_held_out(data, name, seed) for name in ("nutrimouse", "multitrait", "mice")]
     header = ["data", "average", "best model", "MultiTaskLassoCV", "RidgeCV", "% covered"]
     title = f"Held-out squared error over the null model's in {_FOLDS} folds, and 95% intervals."
     yield markdown(title, header, cells)
@@ -185,7 +187,7 @@ def _enumerable(folder: str) -> Iterator[tuple[str, Any, str, dict[str, Any]]]:
     )
 
 
-def sampling_error(data: str, keys: int = 10) -> Iterator[str]:
+def sampling_error(data: str, keys: int = 5) -> Iterator[str]:
     """Sampled importance against enumeration, and whether its stated error is honest.
 
     The path is that of a folder with yeast_x.csv, yeast_y.csv and diabetes64.csv. The ratio of real

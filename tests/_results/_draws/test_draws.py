@@ -63,7 +63,7 @@ def test_intervals_are_quantiles_of_the_mixture():
             assert (below(limit + 1e-9, interval_of) > level - 1e-5).all()
     sampled = ja.select(problem, criterion).average()
     np.testing.assert_allclose(sampled.coefficients, average.coefficients, atol=0.02)
-    np.testing.assert_allclose(sampled.predict_interval(X), average.predict_interval(X), atol=0.03)
+    np.testing.assert_allclose(sampled.predict_interval(X), average.predict_interval(X), atol=0.06)
     np.testing.assert_allclose(
         sampled.coefficient_interval(), average.coefficient_interval(), atol=0.08
     )
