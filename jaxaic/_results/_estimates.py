@@ -176,8 +176,8 @@ class Estimates:
 
     def coefficient_table(self) -> CoefficientTable:
         """The estimates with their standard errors, which after selection are optimistic."""
-        has_intercept = isinstance(self.problem, Regression) and self.problem.intercept
-        return CoefficientTable(self.problem, self._fit, self.intercept if has_intercept else None)
+        intercept = self.intercept if self.problem.intercept else None
+        return CoefficientTable(self.problem, self._fit, intercept)
 
     def _sums_of_squares(self, wanted: str) -> SumsOfSquares:
         return sums_of_squares(self._regression(wanted), self._fit, self._parts)

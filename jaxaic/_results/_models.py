@@ -14,7 +14,7 @@ from jaxaic._results._export import frame_of
 from jaxaic._results._fitting import Fit, fitter
 from jaxaic._results._weights import shares
 from jaxaic.criteria import Criterion
-from jaxaic.problems import Means, Problem
+from jaxaic.problems import Problem
 
 _NO_TERMS = "(none)"
 _CELL = 88
@@ -52,9 +52,7 @@ class Model(Estimates):
         problem, p = self.problem, self.problem.p
         size = int(problem.spanning(self.mask).sum())
         covariance = {"spherical": 1, "diagonal": p}.get(self._criterion.name, p * (p + 1) // 2)
-        if isinstance(problem, Means):
-            return size + (problem.groups - 1) * p + covariance
-        return (size + problem.intercept) * p + covariance
+        return problem.coefficient_count(size) + covariance
 
     @cached_property
     def _fit(self) -> Fit:

@@ -11,7 +11,7 @@ from jaxaic._inputs import labels_of
 from jaxaic._scoring import host_scores, statistics_read
 from jaxaic._selection._constraints import named, space_of
 from jaxaic.criteria import Bayes, Criterion, as_criterion, calibration_of, maker_of
-from jaxaic.problems import Means, Problem, Regression, WelchMeans
+from jaxaic.problems import Means, Problem, Regression
 from jaxaic.search import Search, Space
 
 # With fewer residual rows than this for each response or component, the penalty of aicc hides
@@ -82,17 +82,14 @@ def _means_obstacle(criterion: Criterion, problem: Means) -> str | None:
     if (constant := problem.spread == 0).any():
         names = named(labels_of(problem).responses, constant)
         return f"it needs every component to vary within groups, and these are constant: {names}"
-    unreliable = np.isnan(problem.spectrum.whitener).any()
-    if unreliable and _refuses_null_model(criterion, problem):
+    if np.isnan(problem.spectrum.whitener).any() and _refuses_null_model(criterion, problem):
         return f"the p = {p} components are linearly dependent over the {int(problem.N)} rows"
     return None
 
 
 def obstacle(criterion: Criterion, problem: Problem) -> str | None:
     """Why the criterion cannot compare candidates on this problem, if a reason is known."""
-    if isinstance(problem, Regression):
-        return _regression_obstacle(criterion, problem)
-    return _means_obstacle(criterion, problem)
+    return _OBSTACLES[problem.kind](criterion, problem)
 
 
 def _first_working(problem: Problem, options: Iterable[tuple[bool, Criterion]]) -> Criterion | None:
@@ -117,7 +114,7 @@ def _regression_choice(problem: Regression) -> str:
 
 def _means_choice(problem: Means) -> str:
     """`aicc` for few components, else `fdr`, which takes no basis."""
-    if isinstance(problem, WelchMeans):
+    if not problem.pooled:
         return "fdr"
     n, p, plain = problem.n, problem.p, problem.basis is None
     few_components = n > p + 1 and n >= (_ROWS_PER_COMPONENT if plain else 2) * p
@@ -125,8 +122,12 @@ def _means_choice(problem: Means) -> str:
     return (choice or criteria.ridge_identity).name
 
 
+_OBSTACLES: dict[str, Callable] = {"regression": _regression_obstacle, "means": _means_obstacle}
+_CHOICES: dict[str, Callable] = {"regression": _regression_choice, "means": _means_choice}
+
+
 def _choice(problem: Problem) -> str:
-    return _means_choice(problem) if isinstance(problem, Means) else _regression_choice(problem)
+    return _CHOICES[problem.kind](problem)
 
 
 def _closed_form_choice(problem: Problem) -> str:
@@ -144,7 +145,7 @@ def _closed_form_choice(problem: Problem) -> str:
 def automatic_criterion(problem: Problem, search: Search | None = None) -> str:
     """The name of the criterion that "auto" stands for."""
     choice = _choice(problem)
-    if choice != "calibrated" or not isinstance(problem, Regression):
+    if choice != "calibrated":
         return choice
     if problem.rows is None:
         stand_in = _closed_form_choice(problem)

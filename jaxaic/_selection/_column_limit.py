@@ -15,7 +15,7 @@ from jaxaic.search import Space
 
 def with_size_for(problem: Problem, space: Space, most_columns: int | None) -> Space:
     """The space whose `max_size` is the most terms that fit within this many columns."""
-    if most_columns is None or not isinstance(problem, Regression):
+    if most_columns is None:
         return space
     # A term that overlaps others may add as little as one column.
     widths = space.widths if problem.aliases is None else np.ones_like(space.widths)

@@ -10,7 +10,7 @@ from jaxaic._selection._column_limit import default_column_limit, narrowest, wit
 from jaxaic._selection._constraints import named
 from jaxaic.criteria import Criterion, calibration_of, fdr_cautions
 from jaxaic.linalg import independent_columns
-from jaxaic.problems import Problem, Regression
+from jaxaic.problems import Problem
 from jaxaic.search import Outcome, SampledOutcome, Space, is_dependent, toggled_scores
 
 _UNEVEN_SCALES = 100
@@ -32,7 +32,7 @@ def _dependent_columns(problem: Problem, varying: np.ndarray) -> np.ndarray:
     redundant = varying & ~spanning
     if not redundant.any():
         return involved
-    if problem.rank < problem.n if isinstance(problem, Regression) else spanning.sum() < problem.p:
+    if not problem.saturated:
         shares = np.linalg.lstsq(columns[:, spanning], columns[:, redundant], rcond=1e-15)[0]
         involved[spanning] = (np.abs(shares) > 1e-7 * np.abs(shares).max(0)).any(1)
         return involved | redundant
@@ -48,7 +48,7 @@ def _dependent_columns(problem: Problem, varying: np.ndarray) -> np.ndarray:
 
 def _aliased(problem: Problem) -> np.ndarray:
     """The columns that overlapping terms repeat, which keeps no candidate out."""
-    if not isinstance(problem, Regression) or problem.aliases is None:
+    if problem.aliases is None:
         return np.zeros(problem.columns, bool)
     overlaps, _, idle = problem.aliases
     return (overlaps & ~problem.spanning(overlaps)).any(axis=0) & ~overlaps[idle].any(axis=0)
@@ -57,16 +57,13 @@ def _aliased(problem: Problem) -> np.ndarray:
 def screened(problem: Problem, space: Space, dependence_allowed: bool = False) -> Space:
     """Warn of constant and dependent columns, and give the space without the constant ones."""
     labels = labels_of(problem)
-    if isinstance(problem, Regression):
-        scale, what, constant = problem.x_scale, "responses", problem.y_scale == 0
-    else:
-        scale, what, constant = problem.basis_scale, "components", problem.spread == 0
+    scale, constant = problem.column_scales, problem.response_scales == 0
     if constant.any():
-        _warn(f"These {what} are constant: {named(labels.responses, constant)}.")
+        _warn(f"These {problem.response_noun}s are constant: {named(labels.responses, constant)}.")
     if scale is None:
         return space
     useless = (scale == 0) & ~space.columns(space.exclude)
-    kind = "constant" if isinstance(problem, Regression) and problem.intercept else "all zero"
+    kind = "constant" if problem.intercept else "all zero"
     if (forced := useless & space.columns(space.include)).any():
         raise ValueError(
             f"These included columns are {kind}, so no model can use them: "
@@ -91,10 +88,8 @@ def screened(problem: Problem, space: Space, dependence_allowed: bool = False) -
 
 def check_scales(problem: Problem, criterion: Criterion) -> None:
     """Warn if the criterion depends on the responses' scales, and those are far apart."""
-    if isinstance(problem, Regression):
-        scales, what, other = problem.y_scale, "responses", "calibrated"
-    else:
-        scales, what, other = problem.spread, "components", "fdr" if problem.basis is None else ""
+    scales, what = problem.response_scales, f"{problem.response_noun}s"
+    other = problem.error_rate_criterion
     largest, smallest = scales.argmax(), np.where(scales > 0, scales, np.inf).argmin()
     if scales[largest] <= _UNEVEN_SCALES * scales[smallest]:
         return
@@ -117,8 +112,8 @@ def check_assumptions(problem: Problem, criterion: Criterion) -> None:
 
 def check_data(problem: Problem) -> None:
     """Raise if no criterion could work."""
-    if isinstance(problem, Regression) and problem.finite and not problem.y_scale.any():
-        names = named(labels_of(problem).responses, problem.y_scale == 0)
+    if problem.finite and not problem.response_scales.any():
+        names = named(labels_of(problem).responses, problem.response_scales == 0)
         raise ValueError(f"Every response is constant ({names}), so there is nothing to explain.")
     if not problem.finite:
         raise ValueError(
@@ -131,8 +126,7 @@ def check_outcome(
     problem: Problem, criterion: Criterion, space: Space, outcome: Outcome, automatic: set[str]
 ) -> None:
     """Raise or warn where the best score is not what it seems."""
-    rows = f"n = {problem.n:.0f}" if isinstance(problem, Regression) else f"N = {problem.N:.0f}"
-    shape = f"{rows} rows and p = {problem.p}"
+    shape = f"{problem.rows_symbol} = {problem.sample_size:.0f} rows and p = {problem.p}"
     if not len(outcome.scores):
         if outcome.stopped:
             raise ValueError(f"The search was stopped before it met a model valid for {criterion}.")

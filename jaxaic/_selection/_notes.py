@@ -6,7 +6,7 @@ import numpy as np
 import scipy.special
 
 from jaxaic.criteria import Bayes, Criterion, calibration_of, fdr_penalties
-from jaxaic.problems import Means, Problem, Regression, WelchMeans
+from jaxaic.problems import Means, Problem, Regression
 from jaxaic.search import Space
 
 # The criteria that "auto" may take to find real terms. Its others estimate a risk of prediction.
@@ -65,14 +65,12 @@ def _chance_of_noise(problem: Problem, space: Space, name: str = "aicc") -> floa
 
 def _cautions(problem: Problem, name: str, space: Space) -> Iterator[str]:
     """Where a criterion for prediction is far from a test, on either side."""
-    other = "calibrated"
-    if isinstance(problem, Means):
-        other = "fdr" if problem.basis is None else "bic"
-        if problem.basis is not None and problem.n / 3 < problem.p <= 2 * problem.n:
-            yield (
-                f"With {problem.p:,} components and {problem.N:,.0f} rows, {name} misses moderate "
-                f'effects. criterion="ridge_naive" finds more of them, and more noise.'
-            )
+    other = problem.error_rate_criterion or "bic"
+    if problem.error_rate_criterion is None and problem.n / 3 < problem.p <= 2 * problem.n:
+        yield (
+            f"With {problem.p:,} components and {problem.sample_size:,.0f} rows, {name} misses "
+            f'moderate effects. criterion="ridge_naive" finds more of them, and more noise.'
+        )
     if name not in _WITH_KNOWN_NOISE:
         return
     chance = _chance_of_noise(problem, space, name)
@@ -81,7 +79,7 @@ def _cautions(problem: Problem, name: str, space: Space) -> Iterator[str]:
             f"Among {space.free.sum():,} terms, {name} usually admits some noise. To find the real "
             f'ones, use criterion="{other}".'
         )
-    elif chance < _HARDLY_EVER and isinstance(problem, Regression):
+    elif chance < _HARDLY_EVER and other == "calibrated":
         yield (
             f"Here {name} is stricter than a test, and leaves out real effects that are too weak "
             f'to improve prediction. To find those, use criterion="{other}".'
@@ -135,7 +133,7 @@ def notes(
             "prior. To predict, use average()."
         )
     elif fdr_penalties(criterion, problem) is not None:
-        statistic = "Welch's t" if isinstance(problem, WelchMeans) else "t"
+        statistic = "t" if problem.pooled else "Welch's t"
         yield (
             f"Penalty: set by quantiles of {statistic}, for a false discovery rate of about "
             f"{criterion.parameters[0]:g} among the {problem.p:,} components."

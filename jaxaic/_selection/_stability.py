@@ -16,7 +16,7 @@ from jaxaic._selection._column_limit import default_column_limit, within_columns
 from jaxaic._selection._resampling import Rows, picked, read_rows, resample_sizes
 from jaxaic._selection._select import select
 from jaxaic.criteria import Bayes, as_criterion, fdr_penalties, maker_of, recalibration
-from jaxaic.problems import Means, Problem
+from jaxaic.problems import Problem
 from jaxaic.search import PureSearch, Sample, Space, as_search
 from jaxaic.simulation import (
     ModelCounts,
@@ -133,7 +133,11 @@ def _unbroken(result: Result) -> Result:
 
 def _default_search(problem: Problem, criterion: Any) -> str:
     """`fdr` may choose thousands of components, which a stepwise search takes one at a time."""
-    if not isinstance(problem, Means) or not Space.whole(problem).plain or maker_of(criterion):
+    if (
+        problem.error_rate_criterion != "fdr"
+        or not Space.whole(problem).plain
+        or maker_of(criterion)
+    ):
         return "stepwise"
     with jax.enable_x64(True):
         wanted = automatic_criterion(problem) if criterion == "auto" else criterion

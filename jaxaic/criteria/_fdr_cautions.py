@@ -14,7 +14,7 @@ from jaxaic._inputs import labels_of, listing
 from jaxaic.criteria._criterion import Criterion
 from jaxaic.criteria._fdr import fdr_score
 from jaxaic.linalg import positive
-from jaxaic.problems import Means, Moments, Problem, WelchMeans
+from jaxaic.problems import Means, Moments, Problem
 
 _MOST_INFLATION, _STANDARD_ERRORS = 1.5, 2.5
 _LARGEST_LOG_RATIO = 30.0
@@ -30,7 +30,7 @@ class _Checks:
             Moments(rows, *(part[..., varies] for part in parts))
             for rows, *parts in problem.moments
         ]
-        self.pooled = problem.groups == 2 and not isinstance(problem, WelchMeans)
+        self.pooled = problem.groups == 2 and problem.pooled
         self.N, self.w, self.tail = float(problem.N), float(problem.w), level / (2 * problem.p)
         self.z = -special.ndtri(self.tail)
         # Each group's share in the variance of the mean or the difference.

@@ -9,6 +9,11 @@ from jaxaic._scoring import check_single
 from jaxaic.problems import Means, Problem, Regression
 from jaxaic.simulation._truths import FutureDesign, RandomDesign, SameDesign, TrueMean, Truth
 
+_TRUTHS: dict[str, tuple[type, ...]] = {
+    "regression": (SameDesign, FutureDesign, RandomDesign),
+    "means": (TrueMean,),
+}
+
 
 def split_draw(drawn: Any) -> tuple[Problem, Truth | None]:
     """The problem and the truth, if any, in what a design returned."""
@@ -22,8 +27,7 @@ def split_draw(drawn: Any) -> tuple[Problem, Truth | None]:
     check_single(problem)
     if truth is None:
         return problem, None
-    means = isinstance(problem, Means)
-    allowed: tuple[type, ...] = (TrueMean,) if means else (SameDesign, FutureDesign, RandomDesign)
+    allowed = _TRUTHS[problem.kind]
     if not isinstance(truth, allowed):
         names = " or ".join(kind.__name__ for kind in allowed)
         raise TypeError(

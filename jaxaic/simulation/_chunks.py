@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from jaxaic._devices import Executor, for_backend
 from jaxaic.linalg import is_traced, precise
-from jaxaic.problems import Problem, Regression
+from jaxaic.problems import Problem
 
 _CHUNKS_PER_WORKER = 16
 
@@ -41,9 +41,7 @@ def checked_count(name: str, value: Any) -> int:
 
 def candidate_entries(problem: Problem, width: int) -> int:
     """Roughly how many numbers are held while one candidate of up to `width` columns is judged."""
-    if isinstance(problem, Regression):
-        return problem.x.shape[0] * (width + problem.p) + problem.columns * problem.p
-    return problem.p * (problem.root.shape[0] + width)
+    return problem.residual_entries(width) + problem.coefficient_count(problem.columns)
 
 
 def search_entries(problem: Problem) -> int:

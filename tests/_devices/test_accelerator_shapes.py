@@ -9,7 +9,7 @@ import pytest
 
 import jaxaic as ja
 from jaxaic._devices import Executor, _executor, shaped_for
-from jaxaic._scoring import _stacks
+from jaxaic._scoring import _gram_route, _stacks
 from jaxaic.search._proof import _workers
 from tests import reference
 from tests.search import cases
@@ -73,7 +73,8 @@ def test_a_proof_of_many_rounds(programs):
 
 
 @pytest.mark.parametrize(("name", "columns"), [("aicc", 12), ("ridge_full", 30)])
-def test_a_stack_of_several_chunks(name, columns):
+def test_a_stack_of_several_chunks(name, columns, monkeypatch):
+    monkeypatch.setattr(_gram_route, "at_once", lambda room, each: 1024)
     rng = np.random.default_rng(0)
     X, Y = rng.normal(size=(60, columns)), rng.normal(size=(60, 2))
     X[:, 2] = X[:, 0] + X[:, 1]
@@ -81,7 +82,7 @@ def test_a_stack_of_several_chunks(name, columns):
     expected = [reference.regression_score(name, X, Y, mask) for mask in masks]
     sound = np.flatnonzero(np.isfinite(expected))
     assert 0 < len(sound) < 60
-    order = np.r_[np.arange(60), rng.choice(sound, 20_000 if columns > 24 else 140_000)]
+    order = np.r_[np.arange(60), rng.choice(sound, 2_000)]
     with shaped_for("accelerator"):
         found = jax.jit(getattr(ja.criteria, name))(ja.regression(X, Y), masks[order])
     np.testing.assert_allclose(found, np.take(expected, order), rtol=1e-9)

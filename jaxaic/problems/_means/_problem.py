@@ -45,8 +45,16 @@ class Means:
     """
 
     kind: ClassVar[str] = "means"
-    observations: ClassVar[None] = None
+    # How messages name a column of Y, and the number of rows.
+    response_noun: ClassVar[str] = "component"
+    rows_symbol: ClassVar[str] = "N"
+    # Whether the groups share one covariance matrix.
+    pooled: ClassVar[bool] = True
+    # What only a regression has.
+    intercept: ClassVar[bool] = False
     aliases: ClassVar[None] = None
+    observations: ClassVar[None] = None
+    rows: ClassVar[None] = None
 
     N: Any
     w: Any  # the covariance of d is that of a row, over w
@@ -125,6 +133,30 @@ class Means:
         return self.basis, self.basis_tolerance
 
     @property
+    def column_scales(self) -> Any:
+        """The lengths of the basis vectors, or None for the identity."""
+        return self.basis_scale
+
+    @property
+    def response_scales(self) -> Any:
+        """The spread of each component within groups, in one unit for all."""
+        return self.spread
+
+    @property
+    def saturated(self) -> Any:
+        """Whether the full model fits any mean exactly."""
+        return self.independent.sum() >= self.p
+
+    @property
+    def error_rate_criterion(self) -> str | None:
+        """The name of the criterion that holds an error rate on such a problem, if one does."""
+        return "fdr" if self.basis is None else None
+
+    def coefficient_count(self, columns: int) -> int:
+        """Count the parameters in the groups' means, given so many basis vectors."""
+        return columns + (self.groups - 1) * self.p
+
+    @property
     def component_evidence(self) -> Any:
         """`evidence`, if masks choose among the components, and otherwise None."""
         return self.evidence if self.basis is None else None
@@ -199,6 +231,7 @@ class WelchMeans(Means):
     `spread` is such that each component's squared standard error is spread² / (n w), as ever.
     """
 
+    pooled: ClassVar[bool] = False
     freedom: Any = None
 
     @property

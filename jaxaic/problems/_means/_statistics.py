@@ -3,7 +3,7 @@
 from typing import Any
 
 from jaxaic.linalg import LOG_2PI, Array, namespace
-from jaxaic.problems._means._problem import Means, WelchMeans
+from jaxaic.problems._means._problem import Means
 
 
 class MeanStatistics:
@@ -42,7 +42,7 @@ class MeanStatistics:
     @property
     def distance(self) -> Array:
         """e'Pe."""
-        if isinstance(self._problem, WelchMeans):
+        if not self._problem.pooled:
             raise ValueError(
                 "This criterion pools the two groups' covariances, which a problem from welch() "
                 "does not. Pass criterion='fdr', or leave welch() out."

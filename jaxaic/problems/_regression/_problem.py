@@ -87,6 +87,11 @@ class Regression:
     """
 
     kind: ClassVar[str] = "regression"
+    # How messages name a column of Y, and the number of rows.
+    response_noun: ClassVar[str] = "response"
+    rows_symbol: ClassVar[str] = "n"
+    # All rows share one covariance matrix.
+    pooled: ClassVar[bool] = True
 
     n: Any  # rows of positive weight
     total_weight: Any
@@ -172,6 +177,30 @@ class Regression:
     def unit_columns(self) -> tuple[Any, Any]:
         """The columns that masks choose among, and how far rounding may have moved each."""
         return self.x, self.x_tolerance
+
+    @property
+    def column_scales(self) -> Any:
+        """The lengths of the columns that masks choose among, which are 0 for constant ones."""
+        return self.x_scale
+
+    @property
+    def response_scales(self) -> Any:
+        """The spread of each response, in one unit for all."""
+        return self.y_scale
+
+    @property
+    def saturated(self) -> Any:
+        """Whether the full model fits any responses exactly."""
+        return self.rank >= self.n
+
+    @property
+    def error_rate_criterion(self) -> str | None:
+        """The name of the criterion that holds an error rate on such a problem."""
+        return "calibrated"
+
+    def coefficient_count(self, columns: int) -> int:
+        """Count the parameters in the mean of a model of so many columns."""
+        return (columns + self.intercept) * self.p
 
     @property
     def component_evidence(self) -> Any:
