@@ -12,6 +12,9 @@ import jaxaic as ja
 # From predictors and responses to coefficients [K, p], which are zero for those left out.
 Method = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
+# Replicates average the Monte Carlo error away, so studies sample less than the default does.
+BRIEF_SAMPLE = ja.search.Sample(chains=16, steps=1000, error=0.03)
+
 _FOLDS, _LARGEST_SUPPORT = 5, 10
 
 
@@ -24,14 +27,14 @@ def by_criterion(criterion: Any, search: str = "stepwise") -> Method:
 
 def probable(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Least squares on the terms to which `bayes` gives more than one half."""
-    result = chosen(ja.regression(x, y), "bayes", "sample")
+    result = chosen(ja.regression(x, y), "bayes", BRIEF_SAMPLE)
     kept = result.importance > 0.5
     coefficients = np.zeros((x.shape[1], y.shape[1]))
     coefficients[kept] = np.linalg.lstsq((x - x.mean(0))[:, kept], y)[0]
     return coefficients
 
 
-def chosen(problem: Any, criterion: Any, search: str = "stepwise", **limits: Any) -> ja.Result:
+def chosen(problem: Any, criterion: Any, search: Any = "stepwise", **limits: Any) -> ja.Result:
     """`select`, without the advice that a study would repeat for each replicate."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         return ja.select(problem, criterion, search, top=1, progress=False, **limits)

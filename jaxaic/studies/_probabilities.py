@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 import jaxaic as ja
-from jaxaic.studies._peers import chosen
+from jaxaic.studies._peers import BRIEF_SAMPLE, chosen
 from jaxaic.studies._sparse_designs import NULL, TRUE_TERMS, Sparse, common_factors, heavy, normal
 from jaxaic.studies._tables import markdown, read_numbers
 
@@ -41,8 +41,11 @@ def _on_markers(markers: np.ndarray) -> Draw:
 
 
 def sets_of(x: np.ndarray, y: np.ndarray) -> list[list[Any]]:
-    """The columns in each credible set, with every default."""
-    return [list(one.terms) for one in chosen(ja.regression(x, y), "bayes", "auto").credible_sets()]
+    """The columns in each credible set."""
+    return [
+        list(one.terms)
+        for one in chosen(ja.regression(x, y), "bayes", BRIEF_SAMPLE).credible_sets()
+    ]
 
 
 def set_figures(runs: list[tuple[list[list[int]], np.ndarray]]) -> list[str]:
@@ -94,7 +97,9 @@ def _without_signal(replicates: int, seed: int) -> str:
     cells = []
     for at, (shape, about, include, draw) in enumerate(designs):
         rng = np.random.default_rng([seed, 1, at])
-        results = (chosen(draw(rng), "bayes", "auto", include=include) for _ in range(replicates))
+        results = (
+            chosen(draw(rng), "bayes", BRIEF_SAMPLE, include=include) for _ in range(replicates)
+        )
         cells.append([shape, about, sum(len(result.credible_sets()) > 0 for result in results)])
     title = f"Runs with a 95% credible set under no signal, of {replicates:,}."
     return markdown(title, ["n, K, p", "design", "runs with a set"], cells)
@@ -145,7 +150,7 @@ def _held_out(data: str, name: str, seed: int) -> list[str]:
     fold_of = np.random.default_rng(seed).permutation(len(x)) % _FOLDS
     squares, covered = np.zeros(5), 0
     for test in fold_of == np.arange(_FOLDS)[:, None]:
-        result = chosen(ja.regression(x[~test], y[~test]), "bayes", "auto")
+        result = chosen(ja.regression(x[~test], y[~test]), "bayes", BRIEF_SAMPLE)
         fits: list[Any] = [average := result.average(), result, *_penalised(x[~test], y[~test])]
         predictions = [*(fit.predict(x[test]) for fit in fits), y[~test].mean(0)]
         squares += [np.sum((y[test] - prediction) ** 2) for prediction in predictions]

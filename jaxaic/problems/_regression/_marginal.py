@@ -9,7 +9,7 @@ Both are principal minors of fixed K x K matrices, and neither is singular for a
 """
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import jax
 import numpy as np
@@ -235,3 +235,8 @@ class MarginalCandidate:
         self.log_c_over_a = design.log_det(design.damped, mask) - self.log_a
         self.free_terms = prior.shares @ weights
         self.included_columns = weights[prior.included].sum()
+
+    @property
+    def fit(self) -> NoReturn:
+        """A simulation asks for this, to find the loss that a criterion estimates."""
+        raise ValueError("bayes estimates no risk. To simulate its choices, pass risk=False.")
