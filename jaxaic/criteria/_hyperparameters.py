@@ -22,8 +22,8 @@ _G_STEPS = np.exp(np.sinh(np.linspace(-2, 2, 33) * 1.5) / 3)
 _RIDGE_STEPS = np.exp([0, -0.03, 0.03, -0.15, 0.15, -0.5, 0.5, -1.5, 1.5])
 _DFS = np.geomspace(0.5, 1e4, 1024)
 _MOST_G, _LEAST_RIDGE = 1e8, 1e-6
-_FEWEST_ROUNDS, _MOST_ROUNDS, _SETTLED = 5, 20, 0.15
-# The most scores of neighbours to compute, once the fewest rounds are done.
+_MOST_ROUNDS = 24
+# The most scores of neighbours to compute, once a few rounds are done.
 _MOST_SCORES = 1e7
 
 
@@ -94,6 +94,17 @@ def _last_models(stretch: Stretch, count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.unpackbits(packed[first], axis=1, count=count).astype(bool), weights / weights.sum()
 
 
+def _settled(history: list[Float[np.ndarray, "4"]]) -> bool:
+    """Whether the logs of g, λ, δ and the models' size have all but stopped drifting.
+
+    The size counts because g falls as the models grow, and they may grow slowly.
+    """
+    if len(history) < 7:
+        return False
+    drift = np.mean(history[-3:], axis=0) - np.mean(history[-6:-3], axis=0)
+    return bool((abs(drift) < [0.05, 0.3, 0.3, 0.05]).all())
+
+
 @precise
 def estimated(
     problem: Regression,
@@ -126,13 +137,11 @@ def estimated(
         if done > 0:  # The first round ends with chains that are yet to be regrouped.
             models, weights = _last_models(stretch, len(included))
             values = likelihood.maximised(values, moves.columns_of(models) & free, weights)
-        history.append(np.log(values))
-        steps = 8 + int(2 * (terms & moves.free).sum(1).mean())
-        work += uniforms.size * len(moves.columns)
-        if done + 1 >= _FEWEST_ROUNDS:
-            settled = np.ptp(history[-4:], axis=0) < _SETTLED * np.array([1, 4, 4])
-            if settled.all() or work > _MOST_SCORES:
-                break
+        size = (terms & moves.free).sum(1).mean()
+        history.append(np.log([*values, 1 + size]))
+        steps, work = 8 + int(3 * size), work + uniforms.size * len(moves.columns)
+        if _settled(history) or (work > _MOST_SCORES and done >= 4):
+            break
         if watch is not None and watch((done + 1) / _MOST_ROUNDS):
             break
-    return np.where(unknown, np.exp(np.mean(history[len(history) * 2 // 3 :], axis=0)), values)
+    return np.where(unknown, np.exp(np.mean(history[-3:], axis=0)[:3]), values)
