@@ -183,7 +183,9 @@ def _enumerable(folder: str) -> Iterator[tuple[str, Any, str, dict[str, Any]]]:
     groups = {f"group {at}": list(range(10 + 4 * at, 14 + 4 * at)) for at in range(4)}
     grouped = ja.regression(values[:, :26], values[:, -1], groups=groups)
     yield "diabetes 26, four groups of 4", grouped, "bayes", {}
-    table = {name: values[:, at] for name, at in zip("abcdey", (0, 1, 2, 3, 8, -1), strict=True)}
+    import pandas as pd
+
+    table = pd.DataFrame(values[:, [0, 1, 2, 3, 8, -1]], columns=list("abcdey"))
     yield (
         "diabetes, 5 columns and their products",
         ja.regression("y ~ (a + b + c + d + e)^2", table),
@@ -197,6 +199,7 @@ def sampling_error(data: str, keys: int = 5) -> Iterator[str]:
 
     The path is that of a folder with yeast_x.csv, yeast_y.csv and diabetes64.csv. The ratio of real
     to stated errors is a root mean square, over the terms whose importance is from 0.01 to 0.99.
+    It needs pandas and the `formula` extra.
     """
     cells = []
     for name, problem, wanted, limits in _enumerable(data):

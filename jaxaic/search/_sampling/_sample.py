@@ -145,7 +145,7 @@ class Sample(PureSearch):
         precise = (wanted / max(error.max(), 1e-9)) ** 2
         most = _MOST_SECONDS if self.error is None else _MOST_SECONDS_ASKED
         if disputed(importance, error, len(chains.terms)).any():
-            precise, most = min(precise, 0.5), 2 * most
+            precise = min(precise, 0.5)
         return min(max(precise, chains.seconds / most), tally.steps / warm_up)
 
     def _draw(self, job: Job, chains: Chains) -> Draws:
