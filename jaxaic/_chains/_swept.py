@@ -174,7 +174,7 @@ class Sweeper:
         return sum(logs[1:], logs[0])
 
     def scores(self, swept: Swept) -> Float[Array, "chains moves_and_own"]:
-        """The score after each move, and last the model's own; NaN where in doubt."""
+        """The score after each move, and last the model's own; NaN where rounding may tell."""
         xp, blocks, columns = self.xp, self.moves.blocks, self.moves.columns
         signs = 1 - 2 * swept.mask.astype(self._scale.dtype)
         if blocks is None:

@@ -27,6 +27,8 @@ BLAS_SPEED = 8
 DOUBLING, NODE_FACTORISATION = 1.5e-8, 4e-4
 # The overhead of a batch in NumPy, and the work between two readings of the clock.
 NUMPY_BATCH, ROUND = 6e-4, 0.2
+# One neighbour of a chain that is scored afresh.
+CHAIN_RESCORING = 1e-5
 
 # The budgets of `search="auto"`. The last is for one restart, and is in multiplications.
 AUTO_EXHAUSTIVE, AUTO_RESCORING, AUTO_PROOF = 3.0, 0.5, 15.0
@@ -35,6 +37,8 @@ AUTO_RESTARTS, AUTO_RESTART_PRODUCTS = 1.0, 3e7
 PROOF_BEFORE_DEVICES, PROOF_BEFORE_FORECAST = 0.03, 0.3
 # A proof's primal heuristics get a moment, and then a fraction of a long proof, up to a limit.
 HEURISTICS_FIRST, HEURISTICS_FRACTION, HEURISTICS_MOST = 0.1, 0.02, 0.5
+# The most work of `sample`: by default, and for an error that the user has set.
+SAMPLING, SAMPLING_TO_AN_ERROR = 4.0, 600.0
 
 Widths = Shaped[Array, " *widths"] | int
 _forgone: collections.Counter[Hashable] = collections.Counter()
@@ -65,6 +69,11 @@ def toggles(drops: int, moves: int, *, width: int, terms: int, own_matrix: bool)
     factor_rows = 100 * (terms > 1024)  # So large a Gram matrix is kept as its factor.
     products = 1e-9 * width * (width + factor_rows) * (width + moves)
     return drops * moves * (1e-6 + 2e-8 * width**2 if own_matrix else 1e-7) + products
+
+
+def chain_step(neighbours: int, *, width: int) -> float:
+    """Estimate the host's step of all chains, whose models have up to `width` columns."""
+    return 3e-4 + neighbours * (8e-8 + 1e-9 * width)
 
 
 def node_on_host(width: Widths, one_response: bool) -> Shaped[Array, " *widths"] | float:

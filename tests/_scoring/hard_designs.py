@@ -60,6 +60,7 @@ class Case:
 
     def __init__(self, means, name, kind, condition, seed, responses):
         self.means, self.name = means, name
+        self._truth_at = functools.cache(lambda at: self.refit(EVERY_MASK[at]))
         if means:
             self.X, shifts = design(kind, condition, seed, 1, rows=responses)
             self.Y = shifts.T + np.random.default_rng(seed).normal(size=(ROWS, responses))
@@ -80,10 +81,11 @@ class Case:
 
     @functools.cached_property
     def truth(self):
-        return np.array([self.refit(mask) for mask in EVERY_MASK])
+        return self.truth_of(EVERY_MASK)
 
     def truth_of(self, masks):
-        return self.truth[~masks @ (1 << np.arange(COLUMNS))[::-1]]
+        places = ~masks @ (1 << np.arange(COLUMNS))[::-1]
+        return np.reshape([self._truth_at(at) for at in np.ravel(places)], np.shape(places))
 
     def _qr_error(self, mask, dtype):
         """The worst of a few plain QR refits in this precision, on rotated rows."""

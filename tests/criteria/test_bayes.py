@@ -52,6 +52,10 @@ def test_factors_and_included_terms(include):
     direct = bayes(problem, **PRIOR, include=include)
     np.testing.assert_allclose(direct(problem, result.masks), result.scores, rtol=1e-10)
     assert (direct(problem, np.zeros(problem.columns, bool)) == np.inf) == bool(include)
+    if not include:
+        both = np.isin(names, ["f", "k"])
+        found = ja.search.forward(problem, direct, include=both, max_size=2)
+        assert found.score == pytest.approx(posterior.score(blocks, Y, both, **PRIOR), rel=1e-10)
 
 
 def test_an_enumeration_has_the_models_that_are_wider_than_the_data():

@@ -30,7 +30,7 @@ from jaxaic.problems._means._moments import Moments, moments_of
 
 
 class Spectrum(NamedTuple):
-    """V = U diag(v) U', and for p ≤ N a triangle T with V⁻¹ = TT' (NaN when in doubt)."""
+    """V = U diag(v) U', and for p ≤ N a triangle T with V⁻¹ = TT' (NaN if V is near singular)."""
 
     v: Any
     u: Any

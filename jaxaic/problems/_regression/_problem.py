@@ -29,7 +29,7 @@ class Spectra(NamedTuple):
     w: Any
     cross: Any  # X'YZ
     cross_total: Any  # the diagonal of Z'Y'YZ
-    log_det: Any  # log|Y'Y| for unit responses; in doubt, this and the total are +inf
+    log_det: Any  # log|Y'Y| for unit responses; near singularity, this and the total are +inf
     whitened_cross: Any  # X'Y W^(-1/2)
     whitened_total: Any  # tr(W⁻¹Y'Y)
 

@@ -79,6 +79,8 @@ class PureSearch(Search):
 
     def _find(self, problem: Problem, criterion: Criterion, space: Space) -> Found:
         check_single(problem)
+        if problem.aliases is not None:  # A criterion with a prior keeps the repeated columns.
+            problem = criterion._as_scored(problem)
         width = problem.widest
         if not (self._from_full_model or is_traced((space.max_size, space.term_of))):
             width = min(width, space.with_all_free().most_columns)

@@ -9,9 +9,6 @@ from jaxaic._devices import costs
 from jaxaic._typing import Array, Bool, Float, Int
 from jaxaic.search._core import Incumbents, Job
 
-# Rough seconds in NumPy: for a step, for each neighbour in it, for each column of the model in
-# that, and for a neighbour that is scored afresh.
-_STEP, _NEIGHBOUR, _COLUMN, _RESCORING = 3e-4, 8e-8, 1e-9, 1e-5
 _ROUNDS_ON_DEVICES = 8
 
 
@@ -43,7 +40,7 @@ class Chains:
         return float((self.terms & self._moves.free).sum(1).mean())
 
     def _rescore(self, terms: Bool[Array, "models terms"]) -> Float[np.ndarray, " models"]:
-        self.seconds += 2 * _STEP + len(terms) * _RESCORING
+        self.seconds += costs.NUMPY_BATCH + len(terms) * costs.CHAIN_RESCORING
         return self._job.evaluator.score(terms)
 
     def _uses_devices(self) -> bool:
@@ -87,7 +84,7 @@ class Chains:
             stretch = advance(scorer, moves, self.terms, uniforms, growth, rescore=self._rescore)
         steps, neighbours = len(stretch.waits), chains * len(moves.columns)
         self.terms, self.steps = np.asarray(stretch.terms), self.steps + steps
-        each = _STEP + chains * job.problem.columns * (_NEIGHBOUR + _COLUMN * widest)
+        each = costs.chain_step(chains * job.problem.columns, width=widest)
         self.seconds += steps * each * (1 if moves.blocks is None else 2)
         job.scored += steps * neighbours
         self._note_best(stretch)

@@ -11,6 +11,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxaic._chains import ROUND, Moves, regrouped
+from jaxaic._devices import costs
 from jaxaic._scoring import check_single, unlabelled
 from jaxaic.criteria import Criterion, maker_of
 from jaxaic.linalg import is_traced
@@ -23,8 +24,6 @@ from jaxaic.search._sampling._traced import Sampled, sample_traced
 
 # By default the error may be this for work of a few tenths of a second, and grows as its root.
 _ERROR, _CHEAP_SECONDS = 0.004, 0.25
-# The most work, in rough seconds: by default, and for an error that the user has set.
-_MOST_SECONDS, _MOST_SECONDS_ASKED = 4.0, 600.0
 # The chains for up to so many moves.
 _CHAINS = (32, 128), (64, 64), (256, 32), (2048, 16), (math.inf, 8)
 _TRACED_STEPS, _POLISHED = 1024, 3
@@ -143,7 +142,7 @@ class Sample(PureSearch):
         importance, error = tally.estimates()
         wanted = self.error or _ERROR * max(1, chains.seconds / _CHEAP_SECONDS) ** 0.5
         precise = (wanted / max(error.max(), 1e-9)) ** 2
-        most = _MOST_SECONDS if self.error is None else _MOST_SECONDS_ASKED
+        most = costs.SAMPLING if self.error is None else costs.SAMPLING_TO_AN_ERROR
         if disputed(importance, error, len(chains.terms)).any():
             precise = min(precise, 0.5)
         return min(max(precise, chains.seconds / most), tally.steps / warm_up)
@@ -163,7 +162,7 @@ class Sample(PureSearch):
                 job.report(0.2 + 0.8 * done)
                 continue
             # A term dies once in about twice as many steps as the model has terms.
-            lives = 7 if chains.seconds < _MOST_SECONDS / 3 else 3
+            lives = 7 if chains.seconds < costs.SAMPLING / 3 else 3
             warmth = chains.steps / (2 * ROUND + 2 * lives * chains.mean_size)
             job.report(0.2 * min(1, warmth))
             if regroup and warmth >= 0.5 and chains.steps > ROUND:
