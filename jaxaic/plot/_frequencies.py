@@ -28,7 +28,14 @@ def frequencies(
             `jaxaic.stability`, which gives bars, in blue for the choice on all the rows.
         by: What a row is. A simulation's terms are its columns.
         most: The most rows. The least often chosen are left out.
-        ax: The axes to draw on.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: If `study` comes from neither function.
+        ValueError: If `by` is neither "term" nor "model", or `most` is below 1.
     """
     check_type(study, Simulation | Stability, "jaxaic.simulate or jaxaic.stability")
     check_count(most)

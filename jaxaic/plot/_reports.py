@@ -24,6 +24,13 @@ def effects(found: Result | Effects, *, most: int = MOST_ROWS, ax: "Axes | None"
         found: What `result.effects()` returns, or a result, for its effects at level 0.05.
         most: The most terms to show. Those with the most effects are kept.
         ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: For a mean or two-sample problem.
+        ValueError: If `most` is below 1, or the problem does not hold its rows.
     """
     check_type(found, Result | Effects, "jaxaic.select or Result.effects")
     check_count(most)
@@ -39,6 +46,13 @@ def biplot(found: Result | Ordination, *, most: int = 10, ax: "Axes | None" = No
         found: What `result.ordination()` returns, or a result.
         most: How many of the longest responses, and of the longest terms, to name.
         ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: For a mean or two-sample problem.
+        ValueError: If `most` is below 1.
     """
     check_type(found, Result | Ordination, "jaxaic.select or Result.ordination")
     check_count(most)
@@ -60,6 +74,13 @@ def residuals(
             values in standard deviations of the response.
         quantiles: Draw them against the quantiles of the normal distribution instead.
         ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: For a mean or two-sample problem.
+        ValueError: If `response` is unknown, or the problem does not hold its rows.
     """
     check_type(result, Result, "jaxaic.select")
     problem = result._with_rows("plot.residuals")

@@ -28,7 +28,13 @@ def score_against_risk(
         study: From `jaxaic.simulate`, for a design that gives its truth.
         criteria: The names of those to draw; by default all. Draw criteria apart if their scores
             are on different scales.
-        ax: The axes to draw on.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If the simulation has no risks.
     """
     check_type(study, Simulation, "jaxaic.simulate")
     if study.risk is None:

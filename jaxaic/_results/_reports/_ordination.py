@@ -42,26 +42,26 @@ class Ordination(Shown):
 
     @property
     def row_scores(self) -> np.ndarray:
-        """float[rows, axes]: the observed responses on the axes, which are vegan's "sites"."""
+        """The observed responses on the axes, as `float[rows, axes]`. They are vegan's "sites"."""
         rows = given_rows(self._problem, self._columns, "row_scores")
         return rows.y @ self._axes.from_responses * self._constant * self._stretch(1)
 
     @property
     def fitted_scores(self) -> np.ndarray:
-        """float[rows, axes]: the fitted responses on the axes, which are vegan's "lc"."""
+        """The fitted responses on the axes, as `float[rows, axes]`. They are vegan's "lc"."""
         rows = given_rows(self._problem, self._columns, "fitted_scores")
         return rows.x @ self._axes.from_columns * self._constant * self._stretch(1)
 
     @property
     def response_scores(self) -> np.ndarray:
-        """float[p, axes]: the responses' loadings, which are vegan's "species"."""
+        """The responses' loadings, as `float[p, axes]`. They are vegan's "species"."""
         return self._axes.loadings * self._constant * self._stretch(2)
 
     @property
     def term_scores(self) -> np.ndarray:
-        """float[columns, axes]: an arrow for each column of the selected terms, as vegan's "bp".
+        """An arrow for each column of the selected terms, as `float[columns, axes]`.
 
-        Under scaling 2 it holds the column's correlations with `fitted_scores`.
+        They are vegan's "bp". Under scaling 2 they are the correlations with `fitted_scores`.
         """
         return self._axes.correlations * self._stretch(1)
 

@@ -38,6 +38,9 @@ class Reports(Estimates):
 
         With one response it lists the coefficients. With more it lists the terms, and the R² of
         at most ten responses.
+
+        Returns:
+            A `Summary` to print. Its figures ignore that the same data chose the terms.
         """
         return summary_of(self, self._space, self._chosen)
 
@@ -55,9 +58,12 @@ class Reports(Estimates):
             progress: Whether to show a progress bar; "auto" does for long runs at a terminal or in
                 a notebook.
 
+        Returns:
+            A `TermTests`, with each selected term's F, p-value and adjusted p-value.
+
         Raises:
             TypeError: For a mean or two-sample problem.
-            ValueError: If the problem does not hold its rows.
+            ValueError: If the problem does not hold its rows, or `draws` is out of range.
 
         References:
             Manly (1997), Randomization, Bootstrap and Monte Carlo Methods in Biology.
@@ -112,6 +118,9 @@ class Reports(Estimates):
             seed: As for `tests`.
             progress: As for `tests`.
 
+        Returns:
+            An `Effects`, which lists the pairs with their statistics, p-values and estimates.
+
         Raises:
             TypeError: For a mean or two-sample problem.
             ValueError: If the problem does not hold its rows, or `draws` are too few for `level`.
@@ -147,8 +156,17 @@ class Reports(Estimates):
             scaling: 2 makes the angles between responses and terms show their correlations.
                 1 makes the distances between rows show those between their responses.
 
+        Returns:
+            An `Ordination`: the principal components of the fitted values, with the scores of the
+            rows, responses and terms on them.
+
         Raises:
             TypeError: For a mean or two-sample problem.
+            ValueError: If `scaling` is neither 1 nor 2.
+
+        References:
+            Rao (1964), The use and interpretation of principal component analysis in applied
+            research.
         """
         problem = self._of_regression("ordination")
         if scaling not in (1, 2):
