@@ -14,8 +14,6 @@ import jaxaic
 project, release = "jaxaic", jaxaic.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build"]
-# Napoleon reads a leading shape, as in "float64[p]: ...", as a type, whose p names nothing.
-suppress_warnings = ["ref.python"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
@@ -27,6 +25,7 @@ autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_preserve_defaults = True
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 
@@ -54,6 +53,19 @@ def keep_bars(app, what, name, value, options, lines):
             lines[at] = re.sub(r"(`+[^`]*`+)|\|", lambda found: found[1] or r"\|", line)
 
 
+def keep_colons(app, what, name, value, options, lines):
+    """Napoleon takes a property's first line up to a colon for a type, so give it a comment."""
+    if what in ("property", "attribute", "data") and lines:
+        lines[:0] = ["..", ""]
+
+
+def hide_constructors(app, what, name, value, options, signature, returns):
+    """Results are made by the package, from private arguments."""
+    if what == "class" and value.__module__.startswith("jaxaic._results"):
+        return "", None
+    return None
+
+
 def list_instances(app, what, name, value, options, lines):
     """Autodoc passes over objects such as `aic`, so list those that a module exports."""
     if what == "module":
@@ -67,5 +79,7 @@ def list_instances(app, what, name, value, options, lines):
 
 def setup(app):
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    app.connect("autodoc-process-signature", hide_constructors)
+    app.connect("autodoc-process-docstring", keep_colons, priority=400)  # before Napoleon
     app.connect("autodoc-process-docstring", keep_bars)
     app.connect("autodoc-process-docstring", list_instances)
