@@ -38,27 +38,27 @@ class Estimates:
 
     @property
     def coefficients(self) -> np.ndarray:
-        """float[K, p], with zero rows for the columns left out.
+        """The coefficients, as `float[K, p]`, with zero rows for the columns left out.
 
-        For a mean or two-sample problem, float[K]: the coefficients of the basis vectors.
+        For a mean or two-sample problem they are those of the basis vectors, as `float[K]`.
         """
         return self._for_all_columns(self._fit.values)
 
     @property
     def intercept(self) -> np.ndarray:
-        """float[p], which is zero for `intercept=False`. Regressions only."""
+        """The intercepts, as `float[p]`, which are zero for `intercept=False`. Regressions only."""
         return intercept_of(self._regression("intercept"), self._fit)
 
     @property
     def fitted(self) -> np.ndarray:
-        """float[rows, p]: the predictions for the data's complete rows, with any offset."""
+        """The predictions for the data's complete rows, with any offset, as `float[rows, p]`."""
         problem, fit = self._regression("fitted"), self._fit
         rows = given_rows(problem, fit.columns, "fitted")
         return problem.y_mean + rows.x @ fit.values + rows.offset
 
     @property
     def residuals(self) -> np.ndarray:
-        """float[rows, p]: the responses less `fitted`. Weights do not scale them."""
+        """The responses less `fitted`, as `float[rows, p]`. Weights do not scale them."""
         problem, fit = self._regression("residuals"), self._fit
         rows = given_rows(problem, fit.columns, "residuals")
         return rows.y - rows.x @ fit.values
@@ -79,12 +79,12 @@ class Estimates:
 
     @property
     def r2_by_response(self) -> np.ndarray:
-        """float[p]: each response's own R², which is NaN for a constant one."""
+        """Each response's own R², as `float[p]`. It is NaN for a constant one."""
         return self._sums_of_squares("r2_by_response").r2()
 
     @property
     def adjusted_r2_by_response(self) -> np.ndarray:
-        """float[p]: each response's own adjusted R²."""
+        """Each response's own adjusted R², as `float[p]`."""
         return self._sums_of_squares("adjusted_r2_by_response").adjusted_r2()
 
     def labelled(self, library: str = "pandas") -> Labelled:
@@ -96,10 +96,19 @@ class Estimates:
         return Labelled(self, library)
 
     def predict(self, X: Any, *, offset: Any = None) -> np.ndarray:
-        """Predict `float[m, p]` from new predictors, given and coded as the problem's own were.
+        """Predict the responses of new rows.
 
-        A frame needs only the columns that the model's terms read. `offset` is the new rows'
-        offset, for a problem that was given one by that keyword.
+        Args:
+            X: The new predictors, given as the problem's own were. A frame needs only the columns
+                that the model's terms read.
+            offset: The new rows' offset, for a problem that was given one by that keyword.
+
+        Returns:
+            The predictions, as `float[rows, p]`.
+
+        Raises:
+            AttributeError: For a mean or two-sample problem.
+            ValueError: If a column that is read is absent, or has a missing value or a new level.
         """
         return self._new_rows("predict", X, offset).predicted(self._fit)
 
@@ -112,7 +121,7 @@ class Estimates:
         offset: Any = None,
         weights: Any = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Lower and upper limits around `predict`, each `float[m, p]`, one response at a time.
+        """Lower and upper limits around `predict`, one response at a time.
 
         For one model they are Student's t intervals, and an average adds the spread between its
         models. They ignore that the same data chose the model, and so are optimistic. Those of an
@@ -126,6 +135,12 @@ class Estimates:
             weights: The new rows' precisions, on the scale of the problem's, or the name of their
                 column. By default the column that the problem's `weights` named, if `X` has it.
                 Otherwise 1, with a warning if the problem has weights.
+
+        Returns:
+            The lower and the upper limits, each `float[rows, p]`.
+
+        Raises:
+            ValueError: As for `predict`, or if a model leaves no residual degrees of freedom.
         """
         rows = self._new_rows("predict_interval", X, offset)
         if self._by_quantiles:
@@ -146,6 +161,9 @@ class Estimates:
 
         Args:
             level: The probability that an interval is to cover.
+
+        Returns:
+            The lower and the upper limits.
         """
         limits = np.zeros((2, *self.coefficients.shape))
         for column, found in coefficient_limits(self._parts, tail_of(level)):
@@ -158,10 +176,10 @@ class Estimates:
 
     @property
     def mean(self) -> np.ndarray:
-        """float[p]: the estimated mean, or for two samples the first mean less the second.
+        """The estimated mean, or for two samples the first mean less the second, as `float[p]`.
 
         It is the generalised least squares fit of the chosen basis vectors, weighted by the
-        criterion's precision matrix `(V + λI)⁻¹`. Mean and two-sample problems only.
+        criterion's precision matrix `(W + λI)⁻¹`. Mean and two-sample problems only.
         """
         problem, fit = self.problem, self._fit
         if not isinstance(problem, Means):

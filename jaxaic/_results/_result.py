@@ -90,22 +90,25 @@ class Result(Shown, Reports):
 
     @property
     def masks(self) -> np.ndarray:
-        """bool[top, K]: the columns of the listed models, the selected one first."""
+        """The columns of the listed models, as `bool[top, K]`, the selected one first."""
         return self._outcome.masks
 
     @property
     def scores(self) -> np.ndarray:
-        """float64[top]: their scores."""
+        """The listed models' scores, as `float64[top]`."""
         return self._outcome.scores
 
     @property
     def deltas(self) -> np.ndarray:
-        """float64[top]: how far each score is above the lowest."""
+        """How far each score is above the lowest, as `float64[top]`."""
         return differences(self.scores, self.scores.min())
 
     @property
     def weights(self) -> np.ndarray:
-        """float64[top]: Akaike weights, in proportion to `exp(-delta / 2)`; see `weights_over`."""
+        """Akaike weights, as `float64[top]`, in proportion to `exp(-delta / 2)`.
+
+        `weights_over` names the models over which they sum to 1.
+        """
         totals = self._outcome.totals
         if (draws := self._draws) is not None:
             return shares(self.scores, self.masks) * draws.share_of(self._space.terms(self.masks))
@@ -127,7 +130,7 @@ class Result(Shown, Reports):
 
     @property
     def importance(self) -> np.ndarray:
-        """float64[K]: for each column, the summed weight of the models that have it.
+        """For each column, the summed weight of the models that have it, as `float64[K]`.
 
         Under `bayes` that is its posterior probability, unless `weights_over` is "listed".
         """
@@ -141,7 +144,7 @@ class Result(Shown, Reports):
 
     @property
     def importance_error(self) -> np.ndarray:
-        """float64[K]: the Monte Carlo standard errors of `importance`.
+        """The Monte Carlo standard errors of `importance`, as `float64[K]`.
 
         They are 0 after an enumeration, and NaN where weights are over the listed models only.
         """
@@ -204,7 +207,10 @@ class Result(Shown, Reports):
 
     @property
     def stopped(self) -> str | None:
-        """Why the search ended early: "time_limit", "interrupt", "budget" (of "auto"), or None."""
+        """Why the search ended early, or None. It is "time_limit", "interrupt" or "budget".
+
+        The last is the budget of `search="auto"`.
+        """
         return self._outcome.stopped
 
     @property
@@ -270,8 +276,15 @@ class Result(Shown, Reports):
         Args:
             level: The least probability of a set.
 
+        Returns:
+            A sequence of `CredibleSet`, which prints as a table.
+
         Raises:
             ValueError: If the search was not `sample`, so that there are no draws.
+
+        References:
+            Wang, Sarkar, Carbonetto and Stephens (2020), A simple new approach to variable
+            selection in regression, with application to genetic fine mapping.
         """
         return CredibleSets(
             [CredibleSet(self._labels(terms), *rest) for terms, *rest in self._sets(level)], level
@@ -291,6 +304,9 @@ class Result(Shown, Reports):
 
         With one response it lists the coefficients. With more it lists the terms, and the R² of
         at most ten responses.
+
+        Returns:
+            A `Summary` to print. Its figures ignore that the same data chose the terms.
         """
         return Summary(
             [*super().summary()._page(), *[_SHRUNK] * isinstance(self._criterion, Bayes)]

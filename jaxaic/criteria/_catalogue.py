@@ -24,20 +24,23 @@ def _named(name: str, doc: str, *formulas: Any, **options: Any) -> Criterion:
 
 aic = _named(
     "aic",
-    "Akaike's criterion, `nL + np + 2d`, as R's `AIC` gives it. Also for means.",
+    "Akaike's (1974) criterion, `nL + np + 2d`, as R's `AIC` gives it. Also for means.",
     _likelihood.aic,
     _means.aic,
     bound=_DETERMINANT,
 )
 bic = _named(
     "bic",
-    "Schwarz's criterion, `nL + np + d log n`, as R's `BIC` gives it. Also for means.",
+    "Schwarz's (1978) criterion, `nL + np + d log n`, as R's `BIC` gives it. Also for means.",
     _likelihood.bic,
     _means.bic,
     bound=_DETERMINANT,
 )
 hq = _named(
-    "hq", "Hannan and Quinn's criterion, `nL + np + 2d log log n`.", _likelihood.hq, bound="log_det"
+    "hq",
+    "Hannan and Quinn's (1979) criterion, `nL + np + 2d log log n`.",
+    _likelihood.hq,
+    bound="log_det",
 )
 aicc = _named(
     "aicc",
@@ -54,7 +57,7 @@ maic = _named(
 )
 aicm = _named(
     "aicm",
-    "The unbiased AIC when some predictors are random, `nL + np(n+kf)/g (1 + kr/(n-k-1))` "
+    "The unbiased AIC when some predictors are random, `nL + np(n+k-k_r)/g (1 + k_r/(n-k-1))` "
     "(DelSole and Tippett 2021). Needs `random=`.",
     _likelihood.aicm,
 )
@@ -71,20 +74,20 @@ paic = _named(
 )
 mpaic = _named(
     "mpaic",
-    "`paic + B`, less biased for underspecified models (Satoh 1999). Needs `future=`.",
+    "`paic + Δ`, less biased for underspecified models (Satoh 1999). Needs `future=`.",
     _predictive.mpaic,
 )
-cp = _named("cp", "Mallows' Cp, `(n-K) tr(W⁻¹V) + 2kp`.", _mallows.cp, bound="whitened_trace")
+cp = _named("cp", "Mallows' (1973) Cp, `ν tr(W⁻¹V) + 2kp`.", _mallows.cp, bound="whitened_trace")
 mcp = _named(
     "mcp",
-    "The unbiased Cp, `(n-K-p-1) tr(W⁻¹V) + 2kp + p(p+1)` (Fujikoshi and Satoh 1997).",
+    "The unbiased Cp, `(ν-p-1) tr(W⁻¹V) + 2kp + p(p+1)` (Fujikoshi and Satoh 1997).",
     _mallows.mcp,
     bound="whitened_trace",
 )
 ridge_cp = _named(
     "ridge_cp",
-    "Cp with a ridge estimate P of the precision matrix, `(p/μ) tr(P(V-W)) + (n-K)p + 2kp`, for "
-    "any number of responses. Takes a ridge.",
+    "Cp with a ridge estimate P of the precision matrix, `(p/μ) tr(P(V-W)) + νp + 2kp`, for any "
+    "number of responses. Takes a ridge.",
     _mallows.ridge_cp,
     bound="ridge_whitened_trace",
     ridge_kinds=["regression"],
@@ -134,7 +137,7 @@ diagonal = _named(
 )
 ridge_large_n = _named(
     "ridge_large_n",
-    "For means with N well above p, `F + Np + D - Nλ tr P` with λ = √(np) a1 (Srivastava and "
+    "For means with n well above p, `F + np + D - nλ tr P` with λ = √(νp) a₁ (Srivastava and "
     "Kubokawa 2007). Takes a ridge.",
     None,
     _means.ridge_large_n,
@@ -144,7 +147,7 @@ ridge_large_n = _named(
 )
 ridge_large_p = _named(
     "ridge_large_p",
-    "For means with large p, `F + h` with λ = √p a1 (Srivastava and Kubokawa 2007). Takes a ridge.",
+    "For means with large p, `F + h` with λ = √p a₁ (Srivastava and Kubokawa 2007). Takes a ridge.",
     None,
     _means.ridge_estimated,
     ridge_factor=_means.root_p,
@@ -152,7 +155,7 @@ ridge_large_p = _named(
 )
 ridge_sqrt_n = _named(
     "ridge_sqrt_n",
-    "For means with large p, `F + h` with λ = √n a1 (Srivastava and Kubokawa 2007). Takes a ridge.",
+    "For means with large p, `F + h` with λ = √ν a₁ (Srivastava and Kubokawa 2007). Takes a ridge.",
     None,
     _means.ridge_estimated,
     ridge_factor=_means.root_n,
@@ -161,12 +164,32 @@ ridge_sqrt_n = _named(
 
 
 def gic(c: ArrayLike) -> Criterion:
-    """The criterion `nL + np + c d`, for a cost `c` of each parameter."""
+    """The generalised information criterion, `nL + np + cd`. It is for regressions.
+
+    Args:
+        c: The cost of each parameter, which may be traced. 2 gives `aic`, and log n gives `bic`.
+
+    Returns:
+        The criterion, to call on a problem and masks or to pass to `select`.
+    """
     return Criterion(_likelihood.gic, bound="log_det", parameters=[c])
 
 
 def ebic(gamma: ArrayLike = 1.0) -> Criterion:
-    """The criterion `bic + 2 gamma log C(columns, chosen columns)` (Chen and Chen 2008)."""
+    """The extended BIC, `bic + 2 gamma log(the number of models with as many columns)`.
+
+    It is for regressions with many predictors, of which `bic` takes too many.
+
+    Args:
+        gamma: The weight of the extra penalty, which may be traced. 0 gives `bic`.
+
+    Returns:
+        The criterion, to call on a problem and masks or to pass to `select`.
+
+    References:
+        Chen and Chen (2008), Extended Bayesian information criteria for model selection with large
+        model spaces.
+    """
     return Criterion(_likelihood.ebic, bound="log_det", parameters=[gamma])
 
 

@@ -125,6 +125,11 @@ class Criterion:
         Returns:
             The scores: `+inf` outside the criterion's range or for dependent columns, and `-inf`
             for an exact fit under a likelihood.
+
+        Raises:
+            TypeError: If the criterion has no formula for this kind of problem.
+            ValueError: If the masks have the wrong shape, the problem lacks something that the
+                criterion needs, or the criterion takes no ridge and is given one.
         """
         criterion = self if ridge is None else self.with_ridge(ridge)
         criterion._check(problem)

@@ -26,6 +26,13 @@ def score_by_size(result: Result, *, ax: "Axes | None" = None) -> "Axes":
 
     If the minimum would look flat, the axis shows the rise above it, nearly on a log scale. The
     title says "proven" if `result.best_by_size_proven`.
+
+    Args:
+        result: From `select`.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
     """
     return _drawing.score_by_size(_checked(result)._ranking(), ax)
 
@@ -35,6 +42,14 @@ def inclusion_map(result: Result, *, most: int = MOST_ROWS, ax: "Axes | None" = 
 
     Beyond `most` rows the least important are left out. If more than `most` terms are selected,
     those that all these models have share one row.
+
+    Args:
+        result: From `select`.
+        most: The most rows.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
     """
     return _drawing.inclusion_map(_checked(result, most)._ranking(), most, ax)
 
@@ -44,6 +59,14 @@ def importance(result: Result, *, most: int = MOST_ROWS, ax: "Axes | None" = Non
 
     Unselected terms below 0.005 are left out, and so are the least important beyond `most` rows.
     If more than `most` terms are selected, those above 0.99 share one row.
+
+    Args:
+        result: From `select`.
+        most: The most rows.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
     """
     return _drawing.importance(_checked(result, most)._ranking(), most, ax)
 
@@ -53,6 +76,14 @@ def score_changes(result: Result, *, most: int = MOST_ROWS, ax: "Axes | None" = 
 
     Beyond `most` rows it shows the closest calls: the cheapest to drop and the best to add. An
     infinite bar is pale and reaches the edge.
+
+    Args:
+        result: From `select`.
+        most: The most rows.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
     """
     return _drawing.score_changes(_checked(result, most)._changes(), most, ax)
 
@@ -92,7 +123,10 @@ def probabilities(
             terms, or as a mapping from their labels.
         chromosomes: A name for each term's group, given likewise. Groups are laid end to end.
         level: That of the credible sets.
-        ax: The axes to draw on; by default those of a new figure.
+        ax: Where to draw; by default a new figure.
+
+    Returns:
+        The axes.
 
     Raises:
         ValueError: If the result weighs only its listed models, or a term has no position.
@@ -112,5 +146,11 @@ def overview(result: Result) -> "Figure":
 
     After `sample`, `probabilities` takes the place of `importance`. `score_changes` does if weights
     are over the listed models only, or if every importance is within 0.01 of 0 or 1.
+
+    Args:
+        result: From `select`.
+
+    Returns:
+        A new figure.
     """
     return _checked(result).plot()
