@@ -64,7 +64,7 @@ class Criterion:
             "scaled_log_det" or "ridge_log_det" (or `F`). For means: "distance" (or `F`).
         parameters: Numbers passed to the formula after the statistics. They may be traced, and
             changing them compiles nothing.
-        ridge_factor: For means, the function s(n, p) in the ridge λ = s a1. None means no ridge.
+        ridge_factor: For means, the function s(ν, p) in the ridge λ = s a₁. None means no ridge.
         ridge_kinds: Those of "regression" and "means" whose formula holds for any ridge.
 
     Example:
