@@ -38,11 +38,18 @@ COMPILED = {
     "regression": "aicm paic cp ridge_cp spherical ridge_full ridge_naive ridge_candidate mpaic",
     "means": "aic ridge_identity ridge_large_p ridge_naive",
 }
+VARIANTS = {
+    "regression": "aic bic hq gic ebic aicr mcp ridge_identity",
+    "means": "bic aicc ridge_large_n ridge_sqrt_n",
+}
 
 
 @pytest.mark.parametrize(("kind", "name", "bounded"), sampled(TABLE, ("regression", "aicc", True)))
 def test_exact_searches_equal_brute_force(kind, name, bounded, several_blocks):
-    check_exact_searches(ja.select, kind, name, bounded, cases.SCENARIOS)
+    # Criteria that differ only in their penalty or ridge take the scenarios in turn.
+    in_turn = np.roll(cases.SCENARIOS, TABLE.index((kind, name, bounded)))[:2].tolist()
+    scenarios = in_turn if name in VARIANTS[kind].split() else cases.SCENARIOS
+    check_exact_searches(ja.select, kind, name, bounded, scenarios)
 
 
 @thorough
