@@ -144,9 +144,9 @@ class Scorer:
             entries += width * self.minors.further["ridged"][1].shape[1]
         if host:
             return max(16, 2**17 // entries)
-        return for_backend(
-            cpu=32 if self.minors.plain.ratios else 64, accelerator=at_once(2**26, entries)
-        )
+        # A TPU holds each gather of an update whole, so narrow matrices get less than the room.
+        on_accelerator = min(at_once(2**26, entries), 2**14)
+        return for_backend(cpu=32 if self.minors.plain.ratios else 64, accelerator=on_accelerator)
 
     def _statistics(self, subsets: Subsets, perturbation: Scalar | None) -> Values:
         return self.minors(
