@@ -21,8 +21,8 @@ _ERROR, _SEEDS, _REPLICATES = 0.02, 3, 20
 # It prints the seconds, and then each column's probability.
 _BMS = """given <- commandArgs(TRUE); d <- read.csv(given[1])[, c(65, 1:26)]; set.seed(given[3])
 start <- Sys.time()
-fit <- BMS::bms(d, burn = 1000, iter = as.numeric(given[2]), nmodel = 0, mcmc = "bd", g = "UIP",
-                mprior = "uniform", user.int = FALSE)
+fit <- BMS::bms(d, burn = 1000, iter = as.numeric(given[2]), nmodel = 0, mcmc = "rev.jump",
+                g = "UIP", mprior = "uniform", user.int = FALSE)
 cat(as.numeric(Sys.time() - start, units = "secs"), coef(fit, order.by.pip = FALSE)[, "PIP"])"""
 # For each file it prints a line of sets, with columns counted from 0; and last the seconds.
 _SUSIE = """seconds <- 0; invisible(loadNamespace("susieR"))
@@ -78,7 +78,7 @@ def _beside_bms() -> Row:
     error = abs(on_diabetes()().importance - exact).max()
     row = Row("diabetes 26", run["first"], note=f"largest error {error:.3f}")
     exact = ja.select(problem, _zellner, "exhaustive").importance
-    for steps in 25_000 * 2 ** np.arange(7):
+    for steps in 25_000 * 2 ** np.arange(5):
         runs = [_in_r("BMS", _BMS, DATA / "diabetes64.csv", steps, seed) for seed in range(_SEEDS)]
         if None in runs:
             return row._replace(note=f"{row.note}; the peer is skipped, as R lacks it")
