@@ -146,7 +146,9 @@ class Scorer:
             return max(16, 2**17 // entries)
         # A TPU holds each gather of an update whole, so narrow matrices get less than the room.
         on_accelerator = min(at_once(2**26, entries), 2**14)
-        return for_backend(cpu=32 if self.minors.plain.ratios else 64, accelerator=on_accelerator)
+        # A ratio has two matrices, and most further statistics have longer series.
+        doubled = self.minors.plain.ratios or self.minors.further.keys() - {"ridged"}
+        return for_backend(cpu=32 if doubled else 64, accelerator=on_accelerator)
 
     def _statistics(self, subsets: Subsets, perturbation: Scalar | None) -> Values:
         return self.minors(

@@ -141,7 +141,7 @@ def _stages(width: int, order: int) -> list[int]:
 
     Each stage must be compiled, and takes longer for a longer series.
     """
-    on_cpu = [(0, 4, 8, 12, 16, 24, 40), (0, 4, 8, 16, 32), (0, 8, 24)][order]
+    on_cpu = [(0, 4, 8, 12, 16, 24, 40), (0, 4, 8, 12, 16, 32), (0, 4, 8, 12, 32)][order]
     usual = for_backend(cpu=on_cpu, accelerator=(0, 4, 8, 24))
     steps = [step for step in usual if step < width - 8 * (step > 24)]
     return [*steps, width if width - steps[-1] <= PANEL else width + -width % PANEL]
