@@ -1,7 +1,7 @@
 """What XLA's compilers for an A100 and a TPU v5e make of the main programs. Nothing is run.
 
 Each target compiles in a process of its own, under the Python that `JAXAIC_A100_PYTHON` or
-`JAXAIC_TPU_PYTHON` names. docs/performance.md says what to install there.
+`JAXAIC_TPU_PYTHON` names. docs/compilation.md says what to install there.
 """
 
 import importlib.util
