@@ -1,4 +1,4 @@
-"""Stacks of masks from Python, against a loop that refits each one. The loop is timed on a sample."""
+"""Stacks of masks, against a loop that refits each one. The loop is timed on a sample."""
 
 import functools
 import os
