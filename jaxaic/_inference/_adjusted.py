@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxaic._inference._anova import fewest_columns
+from jaxaic._inference._anova import TIE, fewest_columns
 from jaxaic._permutations import (
     Block,
     Residuals,
@@ -31,8 +31,6 @@ from jaxaic.search import Space
 
 # Ranks are taken among each draw's largest values, so that memory does not grow with the terms.
 _KEPT = 64
-# A draw that gives the data's statistic, up to rounding, counts against the term.
-_TIE = 1e-9
 
 
 class _Step(NamedTuple):
@@ -79,7 +77,7 @@ def _tail_shares(
     best, pool = kept.max(axis=1), np.sort(kept, axis=None)
     values = np.concatenate([observed, best])
     draw = np.r_[np.zeros(len(observed), int), np.arange(len(kept))]
-    floors = values - _TIE * np.abs(values)
+    floors = values - TIE * np.abs(values)
     counts = len(pool) - np.searchsorted(pool, floors) - np.sum(kept[draw] >= floors[:, None], 1)
     ratios = values / max(np.partition(best, -2)[-2], np.finfo(float).eps)
     shares = np.where(counts > 0, counts / (len(drawn) * len(observed)), -ratios)

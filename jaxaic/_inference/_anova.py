@@ -8,6 +8,9 @@ from jaxaic._typing import Bool, Float, Int
 from jaxaic.problems import Regression
 from jaxaic.search import Space
 
+# A draw that gives the data's statistic, up to rounding, counts against the term.
+TIE = 1e-9
+
 
 class Anova(NamedTuple):
     """A model of rank k with S terms. The responses are unit columns, as the problem's are."""

@@ -4,13 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxaic._inference._anova import Anova, fewest_columns
+from jaxaic._inference._anova import TIE, Anova, fewest_columns
 from jaxaic._permutations import Residuals, chunk_size, shuffled_products, shufflers_for
 from jaxaic._typing import Float
 from jaxaic.problems import Regression
 
-# A draw that gives the data's statistic, up to rounding, counts against the term.
-_TIE, _ROUNDING = 1e-9, 1e-13
+_ROUNDING = 1e-13
 
 
 def marginal_p_values(
@@ -39,7 +38,7 @@ def marginal_p_values(
         along = np.tensordot(fitted[..., : len(margins)], margins, 1)
         gained = np.einsum("rbw,rbw->bw", along, along) @ owners
         # The ratios are compared as products, since an exact fit has no residual.
-        as_large += np.sum(gained * residual >= np.outer(left, explained) * (1 - _TIE), axis=0)
+        as_large += np.sum(gained * residual >= np.outer(left, explained) * (1 - TIE), axis=0)
         drawn += len(orders)
         report(drawn / draws)
     return np.where(np.isnan(model.pooled_f()), np.nan, as_large / (draws + 1))
